@@ -1,0 +1,1 @@
+"""Families of sojourn laws, frozen distributions and the plugin registry."""

@@ -1,0 +1,1 @@
+"""Estimation, fitting, statistical tests and the bootstrap."""

@@ -1,0 +1,1 @@
+"""The model Dataset: its schema, building, validation, units and threats."""

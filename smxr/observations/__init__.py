@@ -1,0 +1,1 @@
+"""From measurements to states, and from states to sojourns."""

@@ -1,0 +1,1 @@
+"""What a model says about the long run and about given times."""
