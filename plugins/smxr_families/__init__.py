@@ -1,0 +1,18 @@
+"""The families that ship with smxr. They use only what any plugin can."""
+
+import smxr
+from smxr_families._discrete import Deterministic, Empirical
+from smxr_families._smooth import Exponential, Gamma, Lognormal, Weibull
+
+
+@smxr.hookimpl
+def smxr_distributions() -> list[smxr.Family]:
+    """Offer the built-in families."""
+    return [
+        Exponential(),
+        Weibull(),
+        Gamma(),
+        Lognormal(),
+        Deterministic(),
+        Empirical(),
+    ]

@@ -1,0 +1,96 @@
+"""An array of laws of mixed families, as label-free kernels see it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from smxr._errors import InputError
+from smxr._types import Array
+from smxr.distributions._distribution import Distribution
+from smxr.distributions._evaluate import evaluate, moment
+from smxr.distributions._family import VECTORS, Family, widen
+from smxr.distributions._registry import get_family
+
+
+@dataclass(frozen=True)
+class Laws:
+    """Family names (``""`` for no law) and parameters, all of one shape.
+
+    The vector parameters ``atoms`` and ``weights`` have one more axis, padded with NaN.
+    """
+
+    names: Array
+    values: Mapping[str, Array]
+
+    @classmethod
+    def of(cls, laws: Sequence[Distribution | None]) -> "Laws":
+        """Gather single distributions along one axis."""
+        given = [{} if law is None else law.parameters for law in laws]
+        width = max((np.size(each.get("atoms", ())) for each in given), default=0)
+        values: dict[str, Array] = {}
+        for i, each in enumerate(given):
+            for name, value in each.items():
+                shape = (len(laws), width) if name in VECTORS else (len(laws),)
+                column = values.setdefault(name, np.full(shape, np.nan))
+                column[(i, slice(np.size(value))) if name in VECTORS else i] = value
+        names = ["" if law is None else law.family for law in laws]
+        return cls(np.array(names, dtype=str), values)
+
+    def __getitem__(self, index: Any) -> "Laws":
+        """Index the leading axes, without an ellipsis."""
+        values = {name: value[index] for name, value in self.values.items()}
+        return Laws(np.asarray(self.names[index]), values)
+
+    def reshape(self, *shape: int) -> "Laws":
+        """Give the array of laws another shape."""
+        names = self.names.reshape(shape)
+        values = {
+            name: value.reshape(names.shape + value.shape[self.names.ndim :])
+            for name, value in self.values.items()
+        }
+        return Laws(names, values)
+
+    def groups(self) -> Iterator[tuple[Family, Array, dict[str, Array]]]:
+        """Yield each family present, its mask, and the parameters under that mask."""
+        left = self.names != ""
+        while left.any():
+            name = self.names.flat[left.argmax()]
+            family = get_family(str(name), "in the model")
+            mask = self.names == name
+            left = left & ~mask
+            if missing := [k for k in family.parameters if k not in self.values]:
+                raise InputError(
+                    f"The model has '{name}' laws but not their parameters {missing}. "
+                    "Do not select along 'parameter' or drop the model's variables."
+                )
+            yield family, mask, {k: self.values[k][mask] for k in family.parameters}
+
+    def at(self, method: str, t: Array, fill: float = np.nan) -> Array:
+        """Evaluate every law along the last axis of `t`; `fill` where there is none.
+
+        `t` is 1-D, or broadcasts against ``shape + (1,)``. `method` is as in `evaluate`.
+        """
+        t = np.asarray(t, dtype=float)
+        result = np.full(self.names.shape + t.shape[-1:], fill)
+        for family, mask, values in self.groups():
+            times = t if t.ndim == 1 else np.broadcast_to(t, result.shape)[mask]
+            result[mask] = evaluate(family, method, times, widen(values))
+        return result
+
+    def moment(self, method: str) -> Array:
+        """Return every law's ``mean`` or ``var``; NaN where there is none."""
+        result = np.full(self.names.shape, np.nan)
+        for family, mask, values in self.groups():
+            result[mask] = moment(family, method, values)
+        return result
+
+    def single(self) -> Distribution:
+        """Freeze the one law of a 0-d array."""
+        family, _, values = next(self.reshape(1).groups())
+        own = {name: value[0] for name, value in values.items()}
+        used = own["weights"] > 0 if "weights" in own else None
+        return Distribution(
+            family, {k: v[used] if k in VECTORS else v for k, v in own.items()}
+        )

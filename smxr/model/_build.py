@@ -1,0 +1,190 @@
+"""Models from expert values."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from smxr._errors import InputError, listing, show
+from smxr._limits import check_model_size
+from smxr._types import Label
+from smxr.distributions._distribution import Distribution
+from smxr.distributions._laws import Laws
+from smxr.model._labelled import along_states, join_exactly, numbers
+from smxr.model._laws import law_arrays
+from smxr.model._schema import CORE, PAIR, STATE, assemble, label_array, labels_of
+from smxr.model._units import as_durations, conversion, time_unit_name
+from smxr.model._validate import TOLERANCE, check_values, refuse
+
+
+def build_model(
+    transition_probability: Any,
+    mean_sojourn: Any = None,
+    *,
+    sojourn: Any = None,
+    initial: Any = None,
+    states: Sequence[Label] | None = None,
+    time_unit: str,
+) -> xr.Dataset:
+    """Build a model from expert values.
+
+    Values for transitions come as a square array, a DataFrame, a DataArray on
+    ``(..., state, next_state)`` or a mapping ``{(state, next_state): value}``. Extra
+    dimensions of DataArrays broadcast against each other.
+
+    Parameters
+    ----------
+    transition_probability
+        Jump probabilities. Each row sums to 1, or to 0 if the state is never left. A
+        member that is NaN throughout has no data.
+    mean_sojourn : optional
+        Mean time in a state, given the next one: numbers in `time_unit`, timedeltas or
+        text such as ``"2 days"``. One value a state, or one for all, also serves. A
+        DataArray's ``units`` are converted. Means of impossible jumps are ignored.
+    sojourn : optional
+        `Distribution` objects in `time_unit`, arranged like `mean_sojourn`. Every
+        possible jump needs a mean or a law; if it has both, they must agree.
+    initial : optional
+        A state, or probabilities along the states. By default the first state that
+        can be left.
+    states : sequence of str or int, optional
+        The labels, in order. By default those of the inputs, or else 0, 1, 2, ...
+    time_unit : str
+        Such as ``"minutes"``, ``"hours"``, ``"days"`` or ``"years"``.
+
+    Returns
+    -------
+    xarray.Dataset
+
+    Examples
+    --------
+    >>> import smxr
+    >>> model = smxr.build_model(
+    ...     {("up", "down"): 1, ("down", "up"): 1},
+    ...     {("up", "down"): "30 days", ("down", "up"): 12},
+    ...     time_unit="hours",
+    ... )
+    >>> float(model.mean_sojourn.sel(state="up", next_state="down"))
+    720.0
+    """
+    unit = time_unit_name(time_unit)
+    if mean_sojourn is None and sojourn is None:
+        raise InputError(
+            "A model needs sojourn times. Give mean_sojourn, or laws as sojourn=."
+        )
+    if states is None:
+        states = _infer_states(transition_probability, mean_sojourn, sojourn, initial)
+    labels = label_array(states).tolist()
+    check_model_size(1, len(labels))
+    prob = along_states(transition_probability, labels, "transition_probability", 0.0)
+    if "next_state" not in prob.dims:
+        raise InputError(
+            f"transition_probability has the dimensions {prob.dims}. Give a square "
+            "matrix, or a mapping {(state, next_state): probability}."
+        )
+    prob = numbers(prob, "transition_probability")
+    prob, mean, start, laws = arrays = join_exactly(
+        prob,
+        _means(mean_sojourn, labels, unit),
+        _initial(initial, labels, prob),
+        along_states(sojourn, labels, "sojourn", None),
+    )
+    sizes = {d: n for array in arrays for d, n in array.sizes.items() if d not in CORE}
+    check_model_size(int(np.prod(list(sizes.values()))), len(labels))
+    prob, mean, laws = (
+        array.transpose(*sizes, *PAIR)
+        for array in xr.broadcast(prob, mean, laws, start)[:3]
+    )
+    present = prob.notnull().any(PAIR)
+    refuse(
+        np.isinf(mean) & (prob > 0) | (mean < 0),
+        mean,
+        "A mean sojourn must be finite and not negative",
+        "Correct it; a state that is never left has a row of zero probabilities",
+    )
+    mean = mean.where(prob > 0)
+    extra: dict[str, Any] = {}
+    names: list[str] = []
+    if sojourn is not None:
+        gathered = _gather(laws, prob)
+        extra, names = law_arrays(gathered)
+        own = mean.copy(data=gathered.moment("mean"))
+        refuse(
+            abs(mean - own) > TOLERANCE * own,
+            mean,
+            "A mean sojourn given beside a law must equal that law's mean",
+            "Leave it out: the law supplies it",
+        )
+        mean = own.fillna(mean)
+    values = {
+        "initial_probability": start.where(present).transpose(*sizes, *STATE).values,
+        "transition_probability": prob.values.copy(),
+        "mean_sojourn": mean.values,
+    }
+    coords = {
+        name: coord.variable
+        for array in arrays[::-1]
+        for name, coord in array.coords.items()
+        if name not in PAIR
+    }
+    model = assemble(values | extra, labels, unit, sizes, coords, names)
+    check_values(model)
+    return model
+
+
+def _infer_states(*inputs: Any) -> list[Any]:
+    prob = inputs[0]
+    if isinstance(prob, Mapping):
+        pairs = [key if isinstance(key, tuple) else (key,) for key in prob]
+        # Origins first, so that the rows keep the order in which they were written.
+        found = [pair[0] for pair in pairs] + [pair[-1] for pair in pairs]
+        if not found:
+            raise InputError("transition_probability is empty. Name the states=.")
+        return list(dict.fromkeys(found))
+    for given in inputs:
+        if isinstance(given, xr.DataArray) and "state" in given.indexes:
+            return labels_of(given)
+        if isinstance(given, pd.DataFrame | pd.Series):
+            return list(given.index)
+    if isinstance(prob, xr.DataArray):
+        return list(range(prob.sizes.get("state", 1)))
+    return list(range(len(prob) if hasattr(prob, "__len__") else 1))
+
+
+def _means(given: Any, labels: list[Label], unit: str) -> xr.DataArray:
+    mean = along_states(given, labels, "mean_sojourn", np.nan)
+    factor = 1.0
+    if isinstance(given, xr.DataArray) and given.dtype.kind in "fiu":
+        factor = conversion(given.attrs.get("units", unit), unit)
+    return mean.copy(data=factor * as_durations(mean.values, unit, "mean_sojourn"))
+
+
+def _initial(given: Any, labels: list[Label], prob: xr.DataArray) -> xr.DataArray:
+    if given is None:
+        first = (prob > 0).any("next_state").argmax("state").compute()
+        given = xr.DataArray(np.arange(len(labels)), dims="state") == first
+    elif isinstance(given, str | int | np.integer):
+        given = {given: 1.0}
+    start = numbers(along_states(given, labels, "initial", 0.0), "initial")
+    if "state" not in start.dims or "next_state" in start.dims:
+        raise InputError(
+            f"initial has the dimensions {start.dims}. Give a state, or one "
+            f"probability for each of {listing(labels)}."
+        )
+    return start
+
+
+def _gather(laws: xr.DataArray, prob: xr.DataArray) -> Laws:
+    items = laws.values.astype(object).ravel()
+    items[pd.isna(items) | ~(prob.values.ravel() > 0)] = None
+    for law in items:
+        if law is not None and not (
+            isinstance(law, Distribution) and np.ndim(law.mean()) == 0
+        ):
+            raise InputError(
+                f"sojourn holds {show(law)}, which is not one law. Make each with "
+                "smxr.distribution and single numbers, or pass means as mean_sojourn."
+            )
+    return Laws.of(list(items)).reshape(*prob.shape)

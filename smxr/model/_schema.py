@@ -1,0 +1,165 @@
+"""The variables of a model: one table of their dimensions and descriptions."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from smxr._errors import InputError, choices, listing, show
+from smxr._limits import check_states
+from smxr._types import Array, Label
+
+STATE = ("state",)
+PAIR = ("state", "next_state")
+CORE = ("state", "next_state", "parameter", "atom")
+REQUIRED = ("initial_probability", "transition_probability", "mean_sojourn")
+TIME = "<time>"  # Stands for the model's time unit.
+
+
+class Field(NamedTuple):
+    """A variable's own dimensions, its description, and its value for unused states."""
+
+    dims: tuple[str, ...]
+    long_name: str
+    units: str | None = "1"
+    unused: Any = np.nan
+
+
+FIELDS = {
+    "initial_probability": Field(STATE, "initial probability", unused=0.0),
+    "transition_probability": Field(PAIR, "transition probability", unused=0.0),
+    "mean_sojourn": Field(PAIR, "mean conditional sojourn time", TIME),
+    "family": Field(PAIR, "family of the sojourn law", None, ""),
+    "parameters": Field((*PAIR, "parameter"), "parameters of the sojourn law", None),
+    "atoms": Field((*PAIR, "atom"), "durations of the empirical law", TIME),
+    "weights": Field((*PAIR, "atom"), "weights of the empirical law"),
+    "transition_count": Field(PAIR, "number of jumps observed", unused=0.0),
+    "sample_size": Field(PAIR, "number of complete sojourns used", unused=0.0),
+    "censored_count": Field(STATE, "number of censored sojourns used", unused=0.0),
+    "tail_mass": Field(STATE, "chance of outlasting the longest sojourn", unused=0.0),
+    "fit_status": Field(PAIR, "status of the fit", None, ""),
+    "transition_probability_se": Field(PAIR, "standard error of the probability"),
+    "parameters_se": Field((*PAIR, "parameter"), "standard error of parameters", None),
+    "log_likelihood": Field(STATE, "log-likelihood of the sojourns", unused=0.0),
+    "aic": Field(STATE, "Akaike information criterion", unused=0.0),
+    "bic": Field(STATE, "Bayesian information criterion", unused=0.0),
+    "test_statistic": Field(PAIR, "chi-square statistic"),
+    "test_dof": Field(PAIR, "degrees of freedom of the chi-square test"),
+    "test_pvalue": Field(PAIR, "p-value of the chi-square test"),
+    "test_verdict": Field(PAIR, "verdict of the chi-square test", None, ""),
+}
+LAW_FIELDS = ("family", "parameters", "atoms", "weights")
+
+
+def variable(name: str, lead: Iterable[Hashable], data: Any, unit: str) -> xr.Variable:
+    """Wrap an array as the model variable `name`, with `lead` as extra dimensions."""
+    field = FIELDS[name]
+    attrs = {"long_name": field.long_name}
+    if field.units:
+        attrs["units"] = unit if field.units == TIME else field.units
+    return xr.Variable((*lead, *field.dims), data, attrs)
+
+
+def assemble(
+    arrays: dict[str, Any],
+    states: Iterable[Label],
+    unit: str,
+    lead: Iterable[Hashable] = (),
+    coords: Any = None,
+    parameters: Iterable[str] = (),
+) -> xr.Dataset:
+    """Make a model from arrays of shape ``lead + own dimensions``, without checks."""
+    lead, labels = tuple(lead), label_array(states)
+    own: dict[Hashable, Any] = {
+        "state": ("state", labels, {"long_name": "state"}),
+        "next_state": ("next_state", labels, {"long_name": "next state"}),
+    }
+    if "parameters" in arrays:
+        own["parameter"] = np.array(list(parameters), dtype=str)
+    variables = {k: variable(k, lead, arrays[k], unit) for k in FIELDS if k in arrays}
+    return xr.Dataset(variables, coords=coords).assign_coords(own)
+
+
+def plain_label(label: Any) -> Any:
+    """Turn NumPy scalars and whole floats into Python strings and integers."""
+    label = label.item() if isinstance(label, np.generic) else label
+    if isinstance(label, bool) or (isinstance(label, float) and label.is_integer()):
+        return int(label)
+    return label
+
+
+def label_array(labels: Iterable[Any], source: str = "states") -> Array:
+    """Check that labels are distinct, and all strings or all integers."""
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        raise InputError(f"{source} is {show(labels)}. Give a list of state labels.")
+    values = [plain_label(label) for label in label_list(labels)]
+    check_states(len(values), source)
+    for label in values:
+        if not isinstance(label, str | int):
+            raise InputError(
+                f"State labels must be strings or integers, but {source} has "
+                f"{show(label)}. Turn measurements into states with smxr.classify."
+            )
+        if isinstance(label, str) != isinstance(values[0], str):
+            raise InputError(
+                f"{source} mixes strings and integers, such as {show(values[0])} and "
+                f"{show(label)}. Use one kind for all state labels."
+            )
+    repeated = pd.Index(values)[pd.Index(values).duplicated()]
+    if len(repeated):
+        raise InputError(
+            f"{source} repeats the state {listing(repeated)}. Name each state once."
+        )
+    return np.array(values)
+
+
+def labels_of(obj: xr.Dataset | xr.DataArray, dim: str = "state") -> list[Label]:
+    """Return the labels along a dimension as Python values."""
+    return [plain_label(label) for label in obj[dim].values]
+
+
+def position(labels: list[Label], label: Any, source: str) -> int:
+    """Find a state among `labels`; `source` names the argument that gave it."""
+    if np.ndim(label) == 0:
+        label = plain_label(label.item() if isinstance(label, xr.DataArray) else label)
+        if label in labels:
+            return labels.index(label)
+    raise InputError(
+        f"Unknown state {show(label)} in {source}. {choices(label, labels)}"
+    )
+
+
+def label_list(chosen: Any) -> list[Any]:
+    """Read one label, or several, as a list."""
+    if isinstance(chosen, xr.DataArray | np.ndarray):
+        return np.ravel(chosen).tolist()
+    several = isinstance(chosen, Iterable) and not isinstance(chosen, str)
+    return list(chosen) if several else [chosen]
+
+
+def state_mask(labels: list[Label], chosen: Any, source: str) -> Array:
+    """Mark one state, or several, among `labels`."""
+    mask = np.zeros(len(labels), dtype=bool)
+    mask[[position(labels, label, source) for label in label_list(chosen)]] = True
+    return mask
+
+
+def time_unit(model: xr.Dataset) -> str:
+    """Return the model's time unit."""
+    return model["mean_sojourn"].attrs["units"]
+
+
+def extra_dims(model: xr.Dataset) -> list[Hashable]:
+    """Return the dimensions along which a model has members."""
+    dims = [dim for name in REQUIRED[::-1] for dim in model[name].dims]
+    return [dim for dim in dict.fromkeys(dims) if dim not in CORE]
+
+
+def text(names: Any) -> Array:
+    """Read a text variable that xarray may have padded with NaN."""
+    names = np.asarray(names)
+    if names.dtype.kind == "U":
+        return names
+    return np.where(pd.isna(names), "", names.astype(object)).astype(str)

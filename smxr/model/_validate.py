@@ -1,0 +1,219 @@
+"""Checks of a model's structure and of its values."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from smxr._errors import InputError, listing, show
+from smxr.distributions._distribution import describe
+from smxr.distributions._evaluate import moment, rules
+from smxr.distributions._laws import Laws
+from smxr.distributions._registry import registry
+from smxr.model._schema import (
+    FIELDS,
+    REQUIRED,
+    label_array,
+    labels_of,
+    text,
+    time_unit,
+)
+from smxr.model._units import seconds_in
+
+TOLERANCE = 1e-6
+
+
+def validate(model: xr.Dataset) -> None:
+    """Check a model's structure and values. Loads lazy data.
+
+    Each row of jump probabilities sums to 1, or to 0 for a state that is never left,
+    and has 0 on the diagonal. Initial probabilities sum to 1. Every possible jump has
+    a finite mean sojourn from 0 up, which equals the mean of its law if it has one.
+    A member that is NaN throughout passes. Laws of a family that is not installed
+    cannot be checked, and pass.
+
+    Parameters
+    ----------
+    model : xarray.Dataset
+
+    Raises
+    ------
+    SmxrError
+        With the first offending place, its value and the remedy.
+
+    Examples
+    --------
+    >>> import smxr
+    >>> model = smxr.build_model([[0, 1], [1, 0]], [9, 1], time_unit="days")
+    >>> smxr.validate(model)
+    """
+    model = aligned(model)
+    check_values(model[list(REQUIRED)].compute())
+    if "family" in model:
+        check_laws(model)
+
+
+def aligned(model: xr.Dataset) -> xr.Dataset:
+    """Check the structure alone, and put both state axes in the same order."""
+    if not isinstance(model, xr.Dataset):
+        raise InputError(
+            f"A model is an xarray.Dataset, but this is a {type(model).__name__}. "
+            "Make one with smxr.identify or smxr.build_model."
+        )
+    if missing := [name for name in REQUIRED if name not in model]:
+        raise InputError(
+            f"This Dataset is not a model: it lacks {listing(missing)}, and has "
+            f"{listing(model.data_vars)}. Make one with identify or build_model."
+        )
+    for name, field in FIELDS.items():
+        if name in model and not set(field.dims) <= set(model[name].dims):
+            raise InputError(
+                f"'{name}' needs the dimensions {field.dims}, but has "
+                f"{model[name].dims}. Keep these whole: select from a result instead."
+            )
+    if "units" not in model["mean_sojourn"].attrs:
+        raise InputError(
+            "'mean_sojourn' has no time unit; arithmetic may have dropped it. Set it "
+            "with, for example, model['mean_sojourn'].attrs['units'] = 'hours'."
+        )
+    seconds_in(time_unit(model))
+    return same_order(model, "The model")
+
+
+def same_order(obj: xr.Dataset, source: str) -> xr.Dataset:
+    """Order ``next_state`` as ``state``, which must have the same labels."""
+    states, targets = labels_of(obj), labels_of(obj, "next_state")
+    label_array(states, "state")
+    if states == targets:
+        return obj
+    label_array(targets, "next_state")
+    if set(states) != set(targets):
+        raise InputError(
+            f"{source} must have the same labels along 'state' and 'next_state'. "
+            f"Only in 'state': {listing(s for s in states if s not in targets)}; "
+            f"only in 'next_state': {listing(s for s in targets if s not in states)}. "
+            "Give both the same states."
+        )
+    return obj.isel(next_state=[targets.index(label) for label in states])
+
+
+def refuse(bad: xr.DataArray, values: xr.DataArray, rule: str, remedy: str) -> None:
+    """Raise if anything is `bad`: the rule, the extent, one offender and the remedy."""
+    if not bad.any():
+        return
+    first = first_index(bad)
+    value = values.isel({dim: i for dim, i in first.items() if dim in values.dims})
+    found = f"at {place(bad, first)}, " if first else ""
+    raise InputError(
+        f"{rule}. Failing: {int(bad.sum())} of {bad.size}; the first, {found}"
+        f"is {show(value.values)}. {remedy}."
+    )
+
+
+def first_index(bad: xr.DataArray) -> dict[Hashable, int]:
+    """Locate the first true entry."""
+    index = np.unravel_index(bad.values.argmax(), bad.shape)
+    return dict(zip(bad.dims, map(int, index), strict=True))
+
+
+def place(obj: xr.DataArray | xr.Dataset, index: dict[Hashable, int]) -> str:
+    """Name an entry by its labels."""
+    return ", ".join(f"{dim}={show(obj[dim].values[i])}" for dim, i in index.items())
+
+
+def check_values(model: xr.Dataset) -> None:
+    """Check the probabilities and means of an aligned model in memory."""
+    initial, prob, mean = (model[name].reset_coords(drop=True) for name in REQUIRED)
+    for array in (initial, prob, mean):
+        if array.dtype.kind not in "fiu":
+            raise InputError(
+                f"'{array.name}' has the type {array.dtype}. It must hold plain numbers."
+            )
+    present = prob.notnull().any(["state", "next_state"])
+    refuse(
+        present & ~(np.isfinite(prob) & (prob >= 0)),
+        prob,
+        "A jump probability must be a number from 0 to 1",
+        "Use 0 for an impossible jump; only a member without data is NaN, throughout",
+    )
+    diagonal = xr.DataArray(
+        np.eye(model.sizes["state"], dtype=bool),
+        dims=prob["state"].dims + prob["next_state"].dims,
+    )
+    refuse(
+        (prob > 0) & diagonal,
+        prob,
+        "The diagonal of the jump probabilities must be 0, as a jump changes the state",
+        "Set it to 0 and rescale the row; a state never left has a row of zeros",
+    )
+    total = prob.sum("next_state", skipna=False)
+    refuse(
+        (abs(total - 1) > TOLERANCE) & (total != 0),
+        total,
+        "The sum of a row of jump probabilities must be 1 (0 if absorbing)",
+        "If these are counts or rounded values, divide each nonzero row by its total",
+    )
+    refuse(
+        (prob > 0) & ~(np.isfinite(mean) & (mean >= 0)),
+        mean,
+        "Every possible jump needs a mean sojourn that is finite and not negative",
+        "Give its mean, or set the jump's probability to 0",
+    )
+    refuse(
+        present & ~(initial >= 0),
+        initial,
+        "An initial probability must be a number from 0 to 1",
+        "Use 0 for a state in which the process cannot start",
+    )
+    total = initial.sum("state", skipna=False)
+    refuse(
+        present & (abs(total - 1) > TOLERANCE),
+        total,
+        "The sum of initial probabilities must be 1",
+        "If these are counts or rounded values, divide them by their total",
+    )
+
+
+def laws_of(model: xr.Dataset) -> tuple[xr.DataArray, Laws]:
+    """Load a model's laws; the DataArray of family names labels their axes."""
+    names = model["family"].broadcast_like(model["transition_probability"]).compute()
+
+    def load(array: xr.DataArray, *last: str) -> np.ndarray:
+        return array.broadcast_like(names).transpose(*names.dims, *last).values
+
+    values = {k: load(model[k], "atom") for k in ("atoms", "weights") if k in model}
+    if "parameters" in model:
+        table = load(model["parameters"], "parameter")
+        values |= {
+            str(k): table[..., i] for i, k in enumerate(model["parameter"].values)
+        }
+    return names, Laws(text(names.values), values)
+
+
+def check_laws(model: xr.Dataset) -> None:
+    """Check the parameters and the means of laws whose family is installed."""
+    names, laws = laws_of(model)
+    known = Laws(
+        np.where(np.isin(laws.names, list(registry())), laws.names, ""), laws.values
+    )
+    expected = np.full(names.shape, np.nan)
+    for family, mask, values in known.groups():
+        for wording, holds in rules(family, values):
+            if not holds.all():
+                bad = np.zeros_like(mask)
+                bad[mask] = ~holds
+                offender = {k: v[holds.argmin()] for k, v in values.items()}
+                raise InputError(
+                    f"'{family.name}' needs {wording}, but the law at "
+                    f"{place(names, first_index(names.copy(data=bad)))} has "
+                    f"{describe(offender)}. Correct its parameters."
+                )
+        expected[mask] = moment(family, "mean", values)
+    own, mean = names.copy(data=expected), model["mean_sojourn"].compute()
+    refuse(
+        own.notnull() & ~(abs(mean - own) <= TOLERANCE * mean),
+        mean,
+        "A mean sojourn must equal the mean of its law",
+        "Build the model again with the law you want, or keep means only with "
+        "model[['initial_probability', 'transition_probability', 'mean_sojourn']]",
+    )

@@ -1,0 +1,203 @@
+"""Long-run shares, total times and costs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from smxr._errors import InputError, listing
+from smxr._types import Array, Duration
+from smxr.model import _chain
+from smxr.model._labelled import along_states, join_exactly, numbers
+from smxr.model._members import Members, checked, finish, map_members
+from smxr.model._schema import STATE, labels_of, time_unit
+from smxr.model._units import conversion, duration, is_time_unit
+from smxr.model._validate import refuse
+
+
+def embedded_stationary(model: xr.Dataset) -> xr.DataArray:
+    """Long-run share of visits to each state: the solution of ``pi = pi P``.
+
+    With several closed classes, each is weighted by the chance of reaching it from the
+    initial distribution. An absorbing state is a class of its own.
+
+    Parameters
+    ----------
+    model : xarray.Dataset
+
+    Returns
+    -------
+    xarray.DataArray
+        On ``(..., state)``.
+
+    Examples
+    --------
+    >>> import smxr
+    >>> model = smxr.build_model([[0, 1], [1, 0]], [9, 1], time_unit="days")
+    >>> smxr.embedded_stationary(model).values
+    array([0.5, 0.5])
+    """
+    model = checked(model)
+    result = map_members(_chain.embedded, model, dims=STATE)
+    return finish(result, model, "embedded_stationary", "long-run share of visits")
+
+
+def mean_state_sojourn(model: xr.Dataset) -> xr.DataArray:
+    """Mean length of one visit to each state: ``M_i = sum_j p_ij M_ij``.
+
+    Parameters
+    ----------
+    model : xarray.Dataset
+
+    Returns
+    -------
+    xarray.DataArray
+        On ``(..., state)``. Infinite for an absorbing state, and NaN for an unused one,
+        which is neither entered nor left.
+
+    Examples
+    --------
+    >>> import smxr
+    >>> model = smxr.build_model([[0, 1], [0, 0]], 9, time_unit="days")
+    >>> smxr.mean_state_sojourn(model).values
+    array([ 9., inf])
+    """
+    model = checked(model)
+    result = map_members(_holding, model, dims=STATE)
+    return finish(result, model, "mean_state_sojourn", "mean sojourn time", "{time}")
+
+
+def limit_probabilities(model: xr.Dataset) -> xr.DataArray:
+    """Long-run share of time in each state: ``p_i = pi_i M_i / sum_j pi_j M_j``.
+
+    The sum runs over a closed class. With several, each is weighted by the chance of
+    reaching it from the initial distribution. Periodic chains need no special care.
+
+    Parameters
+    ----------
+    model : xarray.Dataset
+
+    Returns
+    -------
+    xarray.DataArray
+        On ``(..., state)``.
+
+    Examples
+    --------
+    >>> import smxr
+    >>> model = smxr.build_model([[0, 1], [1, 0]], [9, 1], time_unit="days")
+    >>> smxr.limit_probabilities(model).values
+    array([0.9, 0.1])
+    """
+    model = checked(model)
+    result = map_members(_chain.limit, model, dims=STATE)
+    return finish(result, model, "limit_probability", "limit probability")
+
+
+def total_sojourn(model: xr.Dataset, horizon: Duration) -> xr.DataArray:
+    """Expected total time in each state over a long horizon: ``p_i * horizon``.
+
+    This long-run figure ignores the start, so the horizon should span many sojourns.
+
+    Parameters
+    ----------
+    model : xarray.Dataset
+    horizon : float, timedelta or str
+        A number is in the model's time unit.
+
+    Returns
+    -------
+    xarray.DataArray
+        On ``(..., state)``, in the model's time unit.
+
+    Examples
+    --------
+    >>> import smxr
+    >>> model = smxr.build_model([[0, 1], [1, 0]], [9, 1], time_unit="days")
+    >>> smxr.total_sojourn(model, "10 weeks").values
+    array([63.,  7.])
+    """
+    shares = limit_probabilities(model)
+    length = duration(horizon, time_unit(model), "horizon")
+    result = shares.copy(data=shares.data * length)
+    return finish(result, model, "total_sojourn", "expected total time", "{time}")
+
+
+def expected_cost(model: xr.Dataset, cost_rate: Any, horizon: Duration) -> xr.DataArray:
+    """Expected cost over a long horizon: ``sum_i p_i C_i * horizon``.
+
+    Parameters
+    ----------
+    model : xarray.Dataset
+    cost_rate : mapping, sequence, float or xarray.DataArray
+        Cost per model time unit in every state; a gain is negative. A DataArray may
+        vary along any other dimension. Its ``units`` name the result's, and are
+        converted if they end in a time unit, as ``"EUR/day"`` or ``"EUR d-1"`` do.
+    horizon : float, timedelta or str
+        A number is in the model's time unit.
+
+    Returns
+    -------
+    xarray.DataArray
+        On the extra dimensions of the model and of `cost_rate`.
+
+    Examples
+    --------
+    >>> import smxr
+    >>> model = smxr.build_model(
+    ...     [[0, 1], [1, 0]], [9, 1], states=["up", "down"], time_unit="days"
+    ... )
+    >>> float(smxr.expected_cost(model, {"up": 0, "down": 500}, "100 days"))
+    5000.0
+    """
+    total = total_sojourn(model, horizon)
+    labels = labels_of(model)
+    rate = numbers(along_states(cost_rate, labels, "cost_rate", np.nan), "cost_rate")
+    if "next_state" in rate.dims:
+        raise InputError(
+            f"cost_rate has the dimensions {rate.dims}. Give one rate for each state, "
+            "and name any further dimension in a DataArray."
+        )
+    if isinstance(cost_rate, Mapping) and (
+        missing := [label for label in labels if label not in cost_rate]
+    ):
+        raise InputError(
+            f"cost_rate lacks the states {listing(missing)}. Give each a rate, or 0."
+        )
+    total, rate = join_exactly(total, rate)
+    if not (total.chunks or rate.chunks):
+        refuse(
+            ~np.isfinite(rate) & (total > 0),
+            rate,
+            "cost_rate must be finite in every state where time is spent",
+            "Give each such state a rate, 0 if it is free",
+        )
+    units, factor = _cost_units(rate.attrs.get("units"), time_unit(model))
+    with xr.set_options(keep_attrs=True):
+        result = (total * rate.where(total != 0, 0.0) * factor).sum(
+            "state", skipna=False
+        )
+    return finish(result, model, "expected_cost", "expected cost", units)
+
+
+def _holding(members: Members) -> Array:
+    used = members.probability.any(axis=1) | (members.initial > 0)
+    return np.where(members.absorbing, np.where(used, np.inf, np.nan), members.holding)
+
+
+def _cost_units(units: str | None, unit: str) -> tuple[str, float]:
+    """Split a rate's units into those of the cost and a factor for the time unit."""
+    spelled = (units or "1").strip()
+    for power in ("**-1", "^-1", "-1"):
+        if spelled.endswith(power):
+            spelled = "/".join(spelled.removesuffix(power).rpartition(" ")[::2])
+    cost, slash, per = spelled.replace(" per ", "/").rpartition("/")
+    if not slash:
+        return spelled, 1.0
+    if not is_time_unit(per):
+        raise InputError(
+            f"cost_rate has the units '{units}', which do not end in a time unit. "
+            "Write them like 'EUR/day', or 'EUR' for a rate per model time unit."
+        )
+    return cost.strip() or "1", conversion(unit, per)
