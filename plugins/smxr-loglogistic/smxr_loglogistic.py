@@ -10,6 +10,7 @@ class LogLogistic(smxr.Family):
 
     name = "loglogistic"
     parameters = {"shape": (0, np.inf), "scale": (0, np.inf)}
+    time_powers = {"scale": 1}  # Optional: `scale` is a time, `shape` a pure number.
 
     def logsf(self, t: np.ndarray, *, shape: float, scale: float) -> np.ndarray:
         return -np.logaddexp(0, shape * np.log(t / scale))

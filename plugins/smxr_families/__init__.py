@@ -2,6 +2,13 @@
 
 import smxr
 from smxr_families._discrete import Deterministic, Empirical
+from smxr_families._piecewise import (
+    Chimney,
+    DoubleTrapezium,
+    QuasiTrapezium,
+    Triangular,
+    Uniform,
+)
 from smxr_families._smooth import Exponential, Gamma, Lognormal, Weibull
 
 
@@ -13,6 +20,11 @@ def smxr_distributions() -> list[smxr.Family]:
         Weibull(),
         Gamma(),
         Lognormal(),
+        Uniform(),
+        Triangular(),
+        DoubleTrapezium(),
+        QuasiTrapezium(),
+        Chimney(),
         Deterministic(),
         Empirical(),
     ]

@@ -63,6 +63,7 @@ class Deterministic(_Discrete):
 
     name = "deterministic"
     parameters = {"value": NOT_NEGATIVE}
+    time_powers = {"value": 1}
 
     def point_masses(self, *, value: Array) -> tuple[Array, Array]:
         atoms = np.asarray(value, dtype=float)[..., None]
@@ -77,6 +78,7 @@ class Empirical(_Discrete):
 
     name = "empirical"
     parameters = {"atoms": NOT_NEGATIVE, "weights": NOT_NEGATIVE}
+    time_powers = {"atoms": 1}
 
     def point_masses(self, *, atoms: Array, weights: Array) -> tuple[Array, Array]:
         return np.nan_to_num(atoms), np.nan_to_num(weights)

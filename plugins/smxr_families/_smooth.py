@@ -19,6 +19,7 @@ class _Shifted(smxr.Family):
         "loc": NOT_NEGATIVE,
     }
     defaults = {"loc": 0.0}
+    time_powers = {"scale": 1, "loc": 1}
 
     _logpdf: Any
     _logsf: Any

@@ -32,6 +32,9 @@ class Family:
         ``"[)"`` closes an end.
     defaults : mapping
         Values of optional parameters. Maximum likelihood leaves them fixed.
+    time_powers : mapping, optional
+        The power of time in each parameter's unit: 1 for a duration, -1 for a rate,
+        and 0 if left out. `concat` converts laws to another time unit with it.
     regular : bool
         Whether the likelihood is smooth in the fitted parameters. Set it to False if
         they move the support or a breakpoint: fits then use no derivatives, and give
@@ -57,6 +60,7 @@ class Family:
     name: str
     parameters: Mapping[str, tuple[Any, ...]]
     defaults: Mapping[str, float] = MappingProxyType({})
+    time_powers: Mapping[str, float] | None = None
     regular: bool = True
     deducted_dof: int | None = None
 

@@ -83,8 +83,11 @@ def check_family(family: object) -> None:
             raise PluginError(f"{type(family).__name__} does not define '{needed}'")
     if not isinstance(family.name, str):
         raise PluginError(f"the name {family.name!r} is not a string")
-    if unknown := set(family.defaults) - set(domains(family)):
-        raise PluginError(f"'{family.name}' has defaults for no parameter: {unknown}")
+    for table in ("defaults", "time_powers"):
+        if unknown := set(getattr(family, table) or ()) - set(domains(family)):
+            raise PluginError(
+                f"'{family.name}' has {table} for no parameter: {unknown}"
+            )
 
 
 def _load(entry: importlib.metadata.EntryPoint) -> list[Family]:
