@@ -70,7 +70,7 @@ class Laws:
     def at(self, method: str, t: Array, fill: float = np.nan) -> Array:
         """Evaluate every law along the last axis of `t`; `fill` where there is none.
 
-        `t` is 1-D, or broadcasts against ``shape + (1,)``. `method` is as in `evaluate`.
+        `t` is 1-D or broadcasts against ``shape + (1,)``. `evaluate` lists the methods.
         """
         t = np.asarray(t, dtype=float)
         result = np.full(self.names.shape + t.shape[-1:], fill)

@@ -127,7 +127,7 @@ def check_values(model: xr.Dataset) -> None:
     for array in (initial, prob, mean):
         if array.dtype.kind not in "fiu":
             raise InputError(
-                f"'{array.name}' has the type {array.dtype}. It must hold plain numbers."
+                f"'{array.name}' has the type {array.dtype}. Give plain numbers."
             )
     present = prob.notnull().any(["state", "next_state"])
     refuse(
