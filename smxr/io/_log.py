@@ -1,0 +1,166 @@
+"""Read a log of sojourns or of state changes as a sojourn table."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+
+from smxr._errors import InputError, listing
+from smxr._types import Array
+from smxr.io._columns import infer_column
+from smxr.io._files import PathLike, find_files
+from smxr.io._log_checks import check_rows
+from smxr.io._log_columns import (
+    LOG_NAMES,
+    Columns,
+    check_columns,
+    find_roles,
+    may_be_labels,
+    other_columns,
+)
+from smxr.io._log_rows import (
+    Rows,
+    close_open_rows,
+    enter_next_states,
+    link_rows,
+    sort_rows,
+)
+from smxr.io._log_times import read_timing
+from smxr.io._log_values import (
+    read_flags,
+    read_realizations,
+    read_states,
+)
+from smxr.io._names import stem
+from smxr.io._options import Missing, Options
+from smxr.io._table import read_table
+from smxr.model._units import seconds_in, time_unit_name
+from smxr.observations._table import stamp
+
+_OURS = ("realization", "state", "next_state", "duration", "start", "left_censored")
+
+
+def read_log(
+    path: PathLike,
+    *,
+    columns: Columns | None = None,
+    time_unit: str,
+    observed_until: str | float | datetime.date | np.datetime64 | None = None,
+    time_format: str | None = None,
+    timezone: str | None = None,
+    decimal: str | None = None,
+    missing: Missing = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> pd.DataFrame:
+    """Read an event log from a CSV, text or xlsx file, as a sojourn table.
+
+    The log has one row for each sojourn, with a duration or a start and an end, or one
+    row for each state change, with its time. Rows with times may come in any order, and
+    consecutive rows in one state are merged. A sojourn is right-censored if it has no
+    next state, its next state equals its state, or a status column says so.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, gzipped or not.
+    columns : dict, optional
+        Maps our names to the file's, where they are not found by themselves:
+        ``state``, ``next_state``, ``duration``, ``start``, ``end``, ``time`` (of a
+        state change), ``realization``, ``status`` (0 if censored), ``censored`` (1 if
+        censored) and ``left_censored``. A time may be a list of columns. None says
+        that the file has no such column.
+    time_unit : str
+        The unit of the returned durations, such as ``"hours"``, and of the file's
+        numbers unless their header gives another.
+    observed_until : str, datetime or float, optional
+        When observation ended. The last sojourn of each realization, if it has no end,
+        lasts until then. By default it is kept with duration 0. It is censored in
+        either case.
+    time_format, timezone, decimal, encoding, sheet : optional
+        Settle what the file leaves open, as in `read_series`.
+    missing : str, number or list of them, optional
+        Further marks of a missing value.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``state``, ``next_state`` (missing if censored) and ``duration``; where known,
+        ``realization``, ``start`` and ``left_censored``; and the file's other columns.
+        Labels are integers if all are typed as such, otherwise text.
+
+    See Also
+    --------
+    read_series : Read observations along time.
+    identify : Estimate a model from the table.
+
+    Examples
+    --------
+    >>> import pathlib, smxr
+    >>> text = "time,state\\n2024-05-01 06:00,port\\n2024-05-01 09:30,sea\\n"
+    >>> _ = pathlib.Path("ferry.csv").write_text(text)
+    >>> log = smxr.read_log("ferry.csv", time_unit="h", observed_until="2024-05-02")
+    >>> log["state"].tolist(), log["duration"].tolist()
+    (['port', 'sea'], [3.5, 14.5])
+    """
+    time_unit = time_unit_name(time_unit)
+    options = Options(time_format, timezone, decimal, encoding, sheet, missing)
+    given = check_columns(columns)
+    file, *others = find_files(path)
+    if others:
+        raise InputError(
+            f"read_log reads one file, but got {listing(map(str, [file, *others]))}. "
+            "Read each, and join the tables with pandas.concat."
+        )
+    expected = LOG_NAMES | {stem(name) for names in given.values() for name in names}
+    table = read_table(file, options, expected, lambda name: may_be_labels(name, given))
+    roles = find_roles(table, given)
+    states, codes = read_states(table, roles)
+    realizations, realization = read_realizations(table, roles)
+    timing = read_timing(table, roles, time_unit, observed_until)
+    dated = timing.reported is not None and timing.reported.dtype.kind == "M"
+    rows = Rows(
+        row=np.arange(len(table.lines)),
+        realization=realization,
+        state=codes[0],
+        next_state=codes[-1],
+        start=timing.start,
+        duration=timing.duration,
+        censored=read_flags(table, roles, "status")
+        | read_flags(table, roles, "censored"),
+        left_censored=read_flags(table, roles, "left_censored"),
+    )
+    check_rows(rows, table, roles, given, states, dated)
+    rows = sort_rows(rows, table)
+    has_next = "next_state" in roles
+    if has_next and "time" in roles:
+        rows, has_next = enter_next_states(rows, table, roles), False
+    rows = close_open_rows(rows, table, roles, timing.until, has_next)
+    rows = link_rows(rows, table, time_unit, timing.slack, has_next)
+    if dated and "duration" not in roles:
+        # Equal spans of time must give equal floats, wherever in the record they lie.
+        step = seconds_in(time_unit)
+        rows.duration = np.round(rows.duration * step, 5) / step
+
+    result = (
+        {"realization": realizations[rows.realization]}
+        if "realization" in roles
+        else {}
+    )
+    result["state"] = states[rows.state]
+    result["next_state"] = _with_gaps(states, rows.next_state)
+    result["duration"] = rows.duration
+    if timing.reported is not None:
+        result["start"] = timing.reported[rows.row]
+    if "left_censored" in roles or rows.left_censored.any():
+        result["left_censored"] = rows.left_censored
+    for name in other_columns(table, roles):
+        values = infer_column(table, name, strict=False)[0]
+        result[f"original_{name}" if name in _OURS else name] = values[rows.row]
+    return stamp(pd.DataFrame(result), time_unit)
+
+
+def _with_gaps(states: Array, codes: Array) -> Array:
+    if states.dtype == object:
+        return np.where(codes < 0, np.nan, states[codes])
+    return pd.arrays.IntegerArray(states[codes], codes < 0)

@@ -1,0 +1,341 @@
+"""Find the columns that tell the time, and read them as UTC or as elapsed numbers."""
+
+import re
+import zoneinfo
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smxr._errors import InputError, listing, show
+from smxr._types import Array
+from smxr.io._columns import require_numbers, scan_numbers
+from smxr.io._dates import NAT, Dates
+from smxr.io._header import is_date
+from smxr.io._names import stem
+from smxr.io._numbers import MISSING
+from smxr.io._options import ORDERS
+from smxr.io._table import Table
+from smxr.model._units import is_time_unit
+
+_PARTS = (
+    ("year", "yyyy", "yy", "yr", "rok", "år", "jahr"),
+    ("month", "mm", "mo", "mon", "miesiąc", "måned", "månad", "monat"),
+    ("day", "dd", "dy", "dzień", "dag", "tag"),
+    ("hour", "hh", "hr", "godzina", "timme", "stunde"),
+    ("minute", "mm", "mn", "min", "mi", "minuta", "minutt"),
+    ("second", "ss", "sec", "sekunda"),
+)
+_DATES = ("datetime", "timestamp", "validtime", "date", "datum", "dato", "data")
+CLOCK_NAMES = ("time", "czas", "tid", "zeit", "uhrzeit", "klokkeslett", "t")
+TIME_NAMES = frozenset(_DATES + CLOCK_NAMES).union(*_PARTS)
+_CLOCK = re.compile(r"\d\d?[:.]\d\d(?::[\d.,]+)? ?[a-z]*(?:[-+][\d:]+)?", re.IGNORECASE)
+# Numbers that stand for dates: their range, seconds in a step, and value at 1970.
+_COUNTS = (
+    ("excel", 15_000, 80_000, 86_400.0, 25_569),
+    ("unix", 1e8, 5e9, 1.0, 0),
+    ("unix", 1e11, 5e12, 1e-3, 0),
+)
+
+
+class Times(NamedTuple):
+    """Times as datetime64 or, if they are elapsed, as floats with an optional unit."""
+
+    values: Array
+    unit: str | None = None
+
+
+def first_cell(table: Table, name: str) -> str:
+    """Return the first cell of a column that is not missing."""
+    cells = (str(cell).strip() for cell in table.cells[name])
+    return next((cell for cell in cells if cell.lower() not in MISSING), "")
+
+
+def is_clock(table: Table, name: str) -> bool:
+    """Tell whether a column begins with a time of day."""
+    return bool(_CLOCK.fullmatch(first_cell(table, name)))
+
+
+def find_time(table: Table, names: Iterable[str], argument: str) -> list[str]:
+    """Return the one or more of `names` that make up the time; none if none do.
+
+    `argument` is the way to name a time column, with {} in place of the name.
+    """
+    names = list(names)
+    stems = {name: re.sub("(utc|gmt|local)$", "", stem(name)) for name in names}
+
+    def called(known: Sequence[str]) -> list[str]:
+        return [name for word in known for name in names if stems[name] == word]
+
+    dated = [name for name in names if is_date(first_cell(table, name))]
+    named = [name for name in called(_DATES + CLOCK_NAMES) if name in dated]
+    timed = [name for name in named or dated if ":" in first_cell(table, name)]
+    if timed and len(timed) < len(named or dated):
+        named = timed
+    if not named and len(dated) > 1:
+        raise InputError(
+            f"{table.source} has dates in the columns {listing(dated)}. Choose one, "
+            f"as in {argument.format(show(dated[0]))}."
+        )
+    parts: list[str] = []
+    for known in _PARTS:
+        # NDBC calls both the month and the minute MM, in that order.
+        twins = [name for name in called(known) if name not in parts]
+        if not twins:
+            break
+        parts.append(twins[0])
+    hours = called(_PARTS[3])[:1]
+    clocks = [name for name in called(CLOCK_NAMES + _PARTS[3]) if is_clock(table, name)]
+    date = (named or dated or called(_DATES[:-1]))[:1]
+    first = first_cell(table, date[0]) if date else ""
+    if re.search(r"[: T]\d\d?:", first) and not (
+        clocks and first.endswith(" 00:00:00")
+    ):
+        return date
+    if len(parts) > 2 and (not date or len(parts) > 3):
+        return parts[:3] + (clocks[:1] or parts[3:])
+    if date and (len(first) <= 11 or clocks):
+        numbered = [
+            n for n in called(CLOCK_NAMES[:1]) if first_cell(table, n).isdigit()
+        ]
+        minutes = called(_PARTS[4])[:1] if hours else []
+        return date + (clocks[:1] or hours + minutes or numbered)
+    return date or called(CLOCK_NAMES)[:1] or (parts if len(parts) == 2 else [])
+
+
+def read_times(
+    columns: Sequence[tuple[Table, Sequence[str]]], *, series: bool
+) -> list[Times]:
+    """Read several columns of times, deciding the order of day and month from all.
+
+    In a `series`, the order of the rows tells the two runs of an autumn hour apart.
+    """
+    joined = [_join(table, names) for table, names in columns]
+    numeric = [_read_numeric(table, name, series) for table, name in joined]
+    dates = {
+        i: _read_text(*joined[i]) for i, times in enumerate(numeric) if times is None
+    }
+    common = set(ORDERS).intersection(*(fits for fits, _ in dates.values()))
+    results = []
+    for i, (table, name) in enumerate(joined):
+        times = numeric[i]
+        if times is None:
+            fits, zoned = dates[i]
+            values = _choose(
+                table, name, {o: fits[o] for o in fits if o in common} or fits
+            )
+            times = Times(_to_utc(table, name, values, zoned, series))
+        results.append(times)
+    return results
+
+
+def require_times(table: Table, name: str, times: Array) -> Array:
+    """Return `times`, or refuse the first row that has none."""
+    if (lost := pd.isna(times)).any():
+        problem = "but each row needs a time. Add it, or remove the row."
+        raise table.error(name, int(lost.argmax()), problem)
+    return times
+
+
+def _join(table: Table, names: Sequence[str]) -> tuple[Table, str]:
+    """Make one column of a date and a clock, or of year, month, day and so on."""
+    if len(names) == 1:
+        return table, names[0]
+    texts = [_as_text(table.cells[name]) for name in names]
+    options = table.options
+    if re.fullmatch(r"\d{1,4}", first_cell(table, names[0])):
+        options = replace(options, time_format="year-first")
+        date, clock = texts[0], texts[3:]
+        for part in texts[1:3]:
+            date = date + "-" + part.map(lambda text: text.zfill(2))
+    else:
+        date, clock = texts[0].str.removesuffix(" 00:00:00"), texts[1:]
+    if len(clock) == 1 and clock[0].str.fullmatch(r"\d{3,4}").any():
+        clock = [clock[0].str.zfill(4)]  # 0, 30, 100, 130: hours and minutes.
+    for i, part in enumerate(clock):
+        date = date + (":" if i else " ") + part
+    cells = date.where(texts[0] != "", "").to_numpy(dtype=object)
+    name = " + ".join(names)
+    return replace(table, cells={name: cells}, options=options), name
+
+
+def _as_text(cells: Array) -> pd.Series:
+    codes, uniques = pd.factorize(cells, use_na_sentinel=False)
+    texts = [str(cell).strip().removesuffix(".0") for cell in uniques]
+    return pd.Series(np.array(texts, dtype=object)[codes], dtype=object)
+
+
+def _read_numeric(table: Table, name: str, series: bool) -> Times | None:
+    """Read a column of numbers; None if it holds dates as text, 20240131 included."""
+    given, first = table.options.time_format, first_cell(table, name)
+    if not re.fullmatch(r"[-+]?[\d ]*[.,]?\d*(?:[eE][-+]?\d+)?(?: ?[a-z]+)?", first):
+        return None
+    if not re.search(r"\d", first) and first:
+        return None
+    compact = re.fullmatch(r"(?:1[89]|2[01])\d\d[01]\d[0-3]\d(?: ?\d\d){0,3}", first)
+    if compact and given in (None, *ORDERS) and name not in table.units:
+        return None
+    numbers = scan_numbers(table, name)
+    values = require_numbers(table, name, numbers)
+    known = values[~np.isnan(values)]
+    if numbers.unit and not is_time_unit(numbers.unit):
+        raise table.error(
+            name, 0, f"in {show(numbers.unit)}, which is no unit of time. Spell it out."
+        )
+    if given == "elapsed" or not known.size:
+        return Times(values, numbers.unit)
+    for kind, low, high, step, origin in _COUNTS:
+        if given in ("excel", "unix"):
+            if kind != given or (kind == "unix" and (known.max() > 1e11) != (step < 1)):
+                continue
+        elif (
+            numbers.unit or not low <= np.median(known) <= high or known.min() < low / 2
+        ):
+            continue
+        elif not series and not re.search("date|stamp|unix|epoch", stem(name)):
+            raise table.error(
+                name,
+                int(np.argmax(~np.isnan(values))),
+                f"which may be a date as {kind.title()} counts them, or an elapsed "
+                f"time. Pass time_format='{kind}' or time_format='elapsed'.",
+            )
+        times = _from_count(table, name, values, step, origin)
+        zoned = np.full(len(times), kind == "unix")
+        return Times(_to_utc(table, name, times, zoned, series))
+    return Times(values, numbers.unit)
+
+
+def _from_count(
+    table: Table, name: str, values: Array, step: float, origin: int
+) -> Array:
+    far = np.abs(values - origin) > 9e9 / step
+    if far.any():
+        raise table.error(name, int(far.argmax()), "which is out of range. Correct it.")
+    seconds = np.nan_to_num((values - origin) * step)
+    if step > 1:
+        # A fraction of a day is rarely exact: 0.0417 stands for 01:00.
+        error = 4.33 if np.allclose(values, values.round(4), 0, 1e-9, True) else 0.5
+        minutes = np.round(seconds / 60) * 60
+        seconds = (
+            minutes if np.abs(seconds - minutes).max() < error else seconds.round()
+        )
+    times = np.round(seconds * 1e3).astype(np.int64).astype("datetime64[ms]")
+    return np.where(np.isnan(values), NAT, times)
+
+
+def _read_text(table: Table, name: str) -> tuple[dict[str, Array], Array]:
+    """Return the times under each order that fits, and which cells give their zone."""
+    cells, options = table.cells[name], table.options
+    if cells.dtype != object:
+        cells = _as_text(cells).to_numpy()
+    dates = Dates(cells, MISSING | {mark.lower() for mark in options.marks})
+    is_open = dates.order < 0
+    if options.time_format in ORDERS:
+        orders = [options.time_format]
+    else:
+        orders = list(ORDERS if dates.short[is_open].all() else ORDERS[:2])
+        if (
+            table.separator is None
+            and is_open.any()
+            and (~is_open & ~dates.absent).any()
+        ):
+            raise table.error(
+                name,
+                int(is_open.argmax()),
+                "which is text among cells that hold dates. Excel leaves this "
+                "when it has swapped day and month in the others. Check them, "
+                "then pass time_format='day-first' or 'month-first'.",
+            )
+    if is_open.any():
+        results = {order: dates.read(order) for order in orders}
+    else:
+        results = dict.fromkeys(ORDERS, dates.read(orders[0]))
+    failed = {o: np.isnat(times) & ~dates.absent for o, times in results.items()}
+    fits = {order: results[order] for order in results if not failed[order].any()}
+    if not fits:
+        best = min(failed, key=lambda order: failed[order].sum())
+        row = int(failed[best].argmax())
+        kind = f"{best} date, as the others are" if is_open[row] else "date"
+        raise table.error(
+            name,
+            row,
+            f"which is not a {kind}. Write it like 2024-01-31 18:00, with a year from "
+            "1678 to 2261; or remove the row; or, if it marks an open end, pass it in "
+            "missing=.",
+        )
+    if is_open.any() and "year-first" in fits and len(fits) > 1:
+        # 13/01/20 is rarely year-first: only if that makes the record shorter.
+        spans = {o: np.ptp(t[~dates.absent].astype("M8[s]")) for o, t in fits.items()}
+        if min(spans, key=spans.__getitem__) != "year-first":
+            del fits["year-first"]
+    return fits, dates.zoned
+
+
+def _choose(table: Table, name: str, fits: dict[str, Array]) -> Array:
+    first, *others = fits.values()
+    for other in others:
+        if (
+            other is not first
+            and (differs := (first != other) & ~np.isnat(first)).any()
+        ):
+            row = int(differs.argmax())
+            readings = " and ".join(
+                f"{times[row].astype('datetime64[D]')} with time_format='{order}'"
+                for order, times in fits.items()
+            )
+            raise table.error(
+                name,
+                row,
+                f"which is {readings}. No date in the column settles it, so pass the "
+                "one that is right.",
+            )
+    return first
+
+
+def _to_utc(table: Table, name: str, times: Array, zoned: Array, series: bool) -> Array:
+    """Convert the times that give no offset from the user's time zone."""
+    zone = table.options.timezone
+    rows = np.flatnonzero(~zoned & ~np.isnat(times))
+    if zone is None or not rows.size:
+        if rows.size and zoned.any():
+            raise table.error(
+                name,
+                rows[0],
+                "with no offset from UTC, though other rows give one. Name its zone, "
+                "as in timezone='UTC'.",
+            )
+        return times
+    if times[rows[0]] > times[rows[-1]]:
+        rows = rows[::-1]
+    local, info = pd.DatetimeIndex(times[rows]), zoneinfo.ZoneInfo(str(zone))
+    summer, winter = (
+        local.tz_localize(info, ambiguous=np.full(len(local), dst), nonexistent="NaT")
+        .tz_convert(None)
+        .to_numpy()
+        for dst in (True, False)
+    )
+    if np.isnat(summer).any():
+        raise table.error(
+            name,
+            rows[np.isnat(summer).argmax()],
+            f"a time that the clocks skipped in {zone}. If the record keeps winter "
+            "time all year, give a fixed zone: timezone='Etc/GMT-1' is UTC+1.",
+        )
+    twice = np.flatnonzero(summer != winter)
+    earlier, later = np.minimum(summer, winter), np.maximum(summer, winter)
+    days = times[rows[twice]].astype("datetime64[D]")
+    for night in (twice[days == day] for day in np.unique(days)):
+        back = np.flatnonzero(np.diff(times[rows[night]]) <= np.timedelta64(0))
+        if not series or len(back) != 1:
+            raise table.error(
+                name,
+                rows[night[0]],
+                f"a time that the clocks showed twice in {zone}. Add its offset from "
+                "UTC, as in 2024-10-27 02:30+02:00.",
+            )
+        earlier[night[back[0] + 1 :]] = later[night[back[0] + 1 :]]
+    times = times.copy()
+    times[rows] = earlier
+    return times
