@@ -28,3 +28,35 @@ def check_model_size(members: int, states: int, depth: int = 1) -> None:
             "Use fewer states or groups, or chunk the input with dask so that the "
             "model is built piece by piece."
         )
+
+
+# Time steps in one grid of the renewal solver, and steps x (transitions + states).
+MAX_SOLVER_STEPS = 1 << 20
+MAX_SOLVER_ENTRIES = 1 << 24
+# Rows of one simulated table, and values in one array of sampled paths.
+MAX_SIMULATED_JUMPS = 100_000_000
+MAX_PATH_SAMPLES = 200_000_000
+
+
+def solver_steps(series: int) -> int:
+    """Return the most time steps that the solver may take with so many series."""
+    return min(MAX_SOLVER_STEPS, MAX_SOLVER_ENTRIES // max(series, 1))
+
+
+def check_solver_steps(steps: float, series: int, remedy: str) -> None:
+    """Refuse a renewal equation that needs too fine a grid."""
+    if steps > solver_steps(series):
+        raise InputError(
+            f"This needs at least {steps:,.0f} solver steps; the limit for a model of "
+            f"this size is {solver_steps(series):,}. {remedy}."
+        )
+
+
+def check_jumps(count: float) -> None:
+    """Refuse a simulation too large for memory."""
+    if count > MAX_SIMULATED_JUMPS:
+        raise InputError(
+            f"The simulation would make about {count:.3g} jumps; the limit is "
+            f"{MAX_SIMULATED_JUMPS:,}. Shorten the horizon, or ask for fewer paths or "
+            "members at a time."
+        )

@@ -1,0 +1,132 @@
+"""Pearson's chi-square test, with the papers' bins."""
+
+from typing import Any
+
+import numpy as np
+
+from smxr._errors import InputError, listing, show
+from smxr._types import Array
+from smxr.distributions._distribution import Distribution
+from smxr.distributions._family import fitted_names
+from smxr.distributions._registry import get_family
+from smxr.identification._histogram import (
+    bin_counts,
+    flat_sample,
+    histogram,
+    on_lattice,
+    read_resolution,
+)
+from smxr.identification._result import TestResult, check_alpha, chi_square_result
+from smxr.identification._sampling import Sampling
+
+_LEAST_COUNT = 4
+
+
+def chi_square_test(
+    sample: Any,
+    distribution: Distribution,
+    *,
+    alpha: float = 0.05,
+    edges: Any = None,
+    resolution: float | None = None,
+    deducted_dof: int | None = None,
+) -> TestResult:
+    """Test whether complete durations follow a law.
+
+    The statistic is ``sum((n_j - n p_j)**2 / (n p_j))`` over bins j.
+
+    The bins are those of `histogram`, merged from the left until each holds 4; a short
+    remainder joins the last. The outer bins take in the law's whole tails.
+
+    Parameters
+    ----------
+    sample : array_like
+    distribution : Distribution
+    alpha : float
+        The significance level.
+    edges : array_like, optional
+        Bin edges to use as they are. They must span the sample; the last may be inf.
+    resolution : float, optional
+        The sampling step of which the durations are multiples. Bins then hold whole
+        steps, and their chances allow for the rounding at both ends of a sojourn.
+    deducted_dof : int, optional
+        How many parameters were fitted to this sample; 0 for a law known beforehand.
+        By default as in the papers: 1 for the exponential, 2 for Weibull, gamma and
+        lognormal, and none for the piecewise-linear families.
+
+    Returns
+    -------
+    TestResult
+        With `statistic`, `dof`, `critical_value`, `pvalue`, `rejected` and `verdict`.
+        With no degree of freedom left the test is undecided, and `rejected` is None.
+
+    Examples
+    --------
+    >>> import smxr
+    >>> table = smxr.datasets.ferry_weather()
+    >>> sample = table.query("state == 'c2' and next_state == 'c1'").duration
+    >>> law = smxr.fit_distribution(sample, "gamma", method="classic")
+    >>> test = smxr.chi_square_test(sample, law)
+    >>> round(test.statistic, 3), test.dof, test.verdict
+    (1.014, 4, 'accepted')
+    """
+    check_alpha(alpha)
+    sample, step = flat_sample(sample), read_resolution(resolution)
+    if not isinstance(distribution, Distribution) or np.ndim(distribution.sf(0)):
+        raise InputError(
+            f"distribution is {show(distribution)}. Give one law, from "
+            "smxr.distribution or smxr.fit_distribution."
+        )
+    sample = on_lattice(sample, False, step)
+    if edges is None:
+        edges = _merged(*histogram(sample))
+    else:
+        edges = _checked_edges(edges, sample)
+    observed = bin_counts(sample, edges)
+    expected = len(sample) * _chances(
+        distribution, edges[1:-1], Sampling(step, sample.min() == 0)
+    )
+    used = (expected > 0) | (observed > 0)
+    with np.errstate(divide="ignore", over="ignore"):
+        statistic = float(((observed - expected)[used] ** 2 / expected[used]).sum())
+    family = get_family(distribution.family)
+    if deducted_dof is None:
+        deducted_dof = family.deducted_dof
+    if deducted_dof is None:
+        deducted_dof = len(fitted_names(family))
+    return chi_square_result(statistic, int(used.sum()) - 1 - deducted_dof, alpha)
+
+
+def _chances(law: Distribution, inner: Array, sampling: Sampling) -> Array:
+    """Return the chance of each bin, given the edges between bins."""
+    below = inner * (1 - 1e-12)  # Bins are closed on the left, atoms included.
+    if sampling.step:
+        below = np.floor(below / sampling.step) * sampling.step
+    values = {k: np.asarray(v)[None] for k, v in law.parameters.items()}
+    with np.errstate(all="ignore"):
+        first = np.zeros(len(inner), dtype=int)
+        reach = sampling.log_outlasting(get_family(law.family), values, first, below)
+    return np.maximum(-np.diff(np.exp(reach), prepend=1, append=0), 0)
+
+
+def _merged(edges: Array, counts: Array) -> Array:
+    kept, held = [edges[0]], 0
+    for edge, count in zip(edges[1:], counts, strict=True):
+        held += count
+        if held >= _LEAST_COUNT:
+            kept.append(edge)
+            held = 0
+    return np.array([*kept[: max(1, len(kept) - 1)], edges[-1]])
+
+
+def _checked_edges(given: Any, sample: Array) -> Array:
+    edges = np.ravel(np.asarray(given, dtype=float))
+    if len(edges) < 2 or not (np.diff(edges) > 0).all():
+        raise InputError(f"edges is {listing(edges)}. Give two or more rising values.")
+    if sample.min() < edges[0] or sample.max() > edges[-1]:
+        raise InputError(
+            f"edges run from {show(edges[0])} to {show(edges[-1])}, but the sample "
+            f"from {show(sample.min())} to {show(sample.max())}. Widen them; the last "
+            "may be infinite."
+        )
+    return edges

@@ -1,0 +1,63 @@
+"""The units that a bootstrap redraws: realizations, or blocks of time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smxr._errors import InputError, show, warn
+from smxr._ragged import accumulate, heads
+from smxr._types import Array, Duration
+from smxr.identification._from_table import Table
+from smxr.identification._replicates import Resampling
+from smxr.model._units import duration
+from smxr.observations._time import TimeAxis
+
+_BLOCKS = 100
+_FEW_UNITS = 10
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """How many replicates to draw, from which seed, in blocks of what length."""
+
+    replicates: int
+    entropy: int
+    block: Duration | None
+
+    def series_units(self, axis: TimeAxis, unit: str) -> tuple[Array, Resampling]:
+        """Return each sample's block. All cells share them, and so their dependence."""
+        span = axis.position[-1] + 1.0
+        block = self._blocks(axis.position * axis.step, span * axis.step, unit)
+        index = np.cumsum(heads(block)) - 1
+        return index, self._plan(np.zeros(index[-1] + 1, dtype=int))
+
+    def table_units(self, table: Table, unit: str) -> tuple[Array, Resampling]:
+        """Return each row's unit. Every group is resampled within itself."""
+        tally, realization = table.tally, table.realization
+        member = tally.row // tally.n
+        alone = (np.bincount(member[heads(realization)]) == 1)[member]
+        length = tally.time + tally.step * tally.censored
+        start = accumulate(np.add, realization, length) - length
+        block = self._blocks(start, np.bincount(realization, length)[realization], unit)
+        head = heads(realization, block * (alone | (self.block is not None)))
+        return np.cumsum(head) - 1, self._plan(member[head])
+
+    def _blocks(self, start: Array, span: Array | float, unit: str) -> Array:
+        size = (
+            span / _BLOCKS
+            if self.block is None
+            else duration(self.block, unit, "block")
+        )
+        if self.block is not None and size == 0:
+            raise InputError(f"block is {show(self.block)}. Give a positive duration.")
+        return np.floor(start / np.maximum(size, 1e-300) + 1e-9)
+
+    def _plan(self, stratum: Array) -> Resampling:
+        fewest = np.unique(stratum, return_counts=True)[1].min()
+        if fewest < _FEW_UNITS:
+            warn(
+                f"The bootstrap has only {fewest} realizations or blocks to draw from, "
+                "so its intervals will be too narrow. Use more data, or cut it into "
+                "shorter blocks with block=."
+            )
+        return Resampling(self.replicates, self.entropy, stratum)

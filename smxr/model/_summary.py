@@ -1,0 +1,155 @@
+"""A model as a table to read."""
+
+import html
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from smxr.distributions._distribution import describe
+from smxr.model._schema import PAIR, extra_dims, labels_of, text, time_unit
+from smxr.model._status import LONG_TAIL, STATUS_MEANINGS, VERDICT_MEANINGS
+from smxr.model._validate import aligned
+
+# Model variables, and the short names of their columns.
+_COLUMNS = {
+    "transition_count": "count",
+    "transition_probability": "probability",
+    "mean_sojourn": "mean_sojourn",
+    "family": "family",
+    "parameters": "parameters",
+    "test_pvalue": "pvalue",
+    "test_verdict": "verdict",
+    "fit_status": "status",
+}
+
+
+class Summary(pd.DataFrame):
+    """A DataFrame that prints in full width, with the notes in ``attrs`` below it."""
+
+    def __repr__(self) -> str:
+        table = self.to_string(max_rows=100, na_rep="", float_format="{:.4g}".format)
+        notes = [
+            textwrap.fill(note, 100, subsequent_indent="  ") for note in self._notes()
+        ]
+        lines = [line.rstrip() for line in table.splitlines()] if len(self) else []
+        return "\n".join([*lines, "", *notes])
+
+    def _repr_html_(self) -> str:
+        table = self.to_html(max_rows=100, na_rep="", float_format="{:.4g}".format)
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self._notes())
+        # These classes stop notebooks from typesetting a label that contains "$".
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore">{table}<ul>{notes}</ul></div>'
+        )
+
+    def _notes(self) -> list[str]:
+        return self.attrs.get("notes", [])
+
+
+def summary(model: xr.Dataset) -> pd.DataFrame:
+    """Tabulate a model, with a row for each jump that is possible or was seen.
+
+    Printed, or shown in a notebook, the table ends with notes that give the time unit
+    and say in words what each status and verdict means. Loads lazy data.
+
+    Parameters
+    ----------
+    model : xarray.Dataset
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by the extra dimensions, ``state`` and ``next_state``. It has
+        ``probability`` and ``mean_sojourn`` and, where the model has them, ``count``,
+        ``family``, ``parameters``, ``pvalue``, ``verdict`` and ``status``.
+
+    Examples
+    --------
+    >>> import smxr
+    >>> model = smxr.build_model([[0, 1], [1, 0]], [9, 1], time_unit="days")
+    >>> smxr.summary(model)
+                      probability  mean_sojourn
+    state next_state
+    0     1                     1             9
+    1     0                     1             1
+    <BLANKLINE>
+    Times are in days.
+    """
+    model = aligned(model)
+    dims = [*extra_dims(model), *PAIR]
+    model = model[
+        [name for name in (*_COLUMNS, "tail_mass") if name in model]
+    ].compute()
+    shown = (model["transition_probability"] > 0) | (
+        model.get("transition_count", 0) > 0
+    )
+    shown = shown.broadcast_like(model["mean_sojourn"])
+    dims = [dim for dim in dims if dim in shown.dims]
+    rows = np.nonzero(shown.transpose(*dims).values)
+    columns: dict[str, Any] = {}
+    for name, title in _COLUMNS.items():
+        if name in model:
+            values: Any = (
+                model[name].broadcast_like(shown).transpose(*dims, ...).values[rows]
+            )
+            if name == "parameters":
+                values = _parameters(values, model["parameter"].values)
+            elif values.dtype.kind != "f":
+                values = text(values)
+            elif title == "count" and (values % 1 == 0).all():
+                values = values.astype(int)
+            columns[title] = values
+    index = pd.MultiIndex.from_arrays(
+        [model[dim].values[own] for dim, own in zip(dims, rows, strict=True)],
+        names=dims,
+    )
+    table = Summary(columns, index=index)
+    table.attrs["notes"] = _notes(model, table)
+    return table
+
+
+def _parameters(values: np.ndarray, names: np.ndarray) -> list[str]:
+    """Write each row's parameters, but for unused ones and a shift of 0."""
+    return [
+        describe(
+            {
+                k: v
+                for k, v in zip(names, row, strict=True)
+                if not (np.isnan(v) or (k, v) == ("loc", 0))
+            }
+        )
+        for row in values
+    ]
+
+
+def _notes(model: xr.Dataset, table: pd.DataFrame) -> list[str]:
+    notes = [
+        f"Times are in {time_unit(model)}." if len(table) else "The model has no jumps."
+    ]
+    labels = labels_of(model)
+    if "state_description" in model.coords and model["state_description"].ndim == 1:
+        meanings = zip(labels, text(model["state_description"]), strict=True)
+        notes += [f"State {label}: {words}" for label, words in meanings if words]
+    if "status" in table:
+        notes += [
+            f"{k}: {v}"
+            for k, v in STATUS_MEANINGS.items()
+            if v and (table["status"] == k).any()
+        ]
+    if "verdict" in table and "family" in table:
+        kept = set(table["verdict"][table["family"] != "empirical"])
+        notes += [f"{k}: {v}" for k, v in VERDICT_MEANINGS.items() if k in kept]
+    if "tail_mass" in model:
+        tail = model["tail_mass"].fillna(0).transpose("state", ...).values
+        for label, mass in zip(
+            labels, tail.reshape(len(labels), -1).max(axis=1), strict=True
+        ):
+            if mass > LONG_TAIL:
+                notes.append(
+                    f"In state {label}, up to {mass:.0%} of sojourns outlast the "
+                    "longest one observed, so its means are extrapolated or cut short."
+                )
+    return notes

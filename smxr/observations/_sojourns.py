@@ -1,0 +1,83 @@
+"""One series of states into a sojourn table."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from smxr._errors import InputError, listing
+from smxr._types import Duration
+from smxr.model._units import time_unit_name
+from smxr.observations import _runs
+from smxr.observations._codes import encode, series_labels
+from smxr.observations._table import stamp
+from smxr.observations._time import as_xarray, on_time_axis
+
+
+def sojourns(
+    states: Any, *, time_unit: str, max_gap: Duration | None = None
+) -> pd.DataFrame:
+    """List the sojourns of one series of states.
+
+    A run of k samples lasts k steps. The step is the commonest spacing of the time
+    axis. Missing samples and longer spacings are gaps, which belong to no sojourn.
+
+    Parameters
+    ----------
+    states : xarray.DataArray or pandas.Series
+        Labels along time, with NaN for missing, as `classify` returns them.
+    time_unit : str
+        The unit of the durations.
+    max_gap : float, timedelta or str, optional
+        Bridge a gap between equal states if its missing samples span at most this.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``state``, ``next_state`` (missing if the end is unseen), ``duration``,
+        ``start`` and ``left_censored`` (the start is unseen). Its ``attrs`` carry the
+        unit and the step to `identify`.
+
+    Examples
+    --------
+    >>> import pandas as pd, smxr
+    >>> time = pd.date_range("2020-01-01", periods=6, freq="3h")
+    >>> states = pd.Series(["calm", "calm", "storm", "calm", "calm", "calm"], time)
+    >>> smxr.sojourns(states, time_unit="hours").iloc[:, :3]
+       state next_state  duration
+    0   calm      storm       6.0
+    1  storm       calm       3.0
+    2   calm        NaN       9.0
+    """
+    unit = time_unit_name(time_unit)
+    states = as_xarray(states)
+    if not isinstance(states, xr.DataArray):
+        raise InputError(
+            f"sojourns needs a DataArray of states, but got a {type(states).__name__}. "
+            "Turn measurements into states with smxr.classify."
+        )
+    states, axis, times = on_time_axis(states, unit)
+    if many := [dim for dim in states.dims[:-1] if states.sizes[dim] != 1]:
+        raise InputError(
+            f"sojourns takes one series, but these states also vary along "
+            f"{listing(many)}. Select one, or pass them all to identify."
+        )
+    states = states.compute()
+    labels = series_labels(states, None)
+    n = len(labels)
+    codes = encode(states.values.reshape(1, -1), labels)
+    found = _runs.scan(codes, _runs.segments(axis.position), n)
+    runs = _runs.select(found, found.state < n, axis.position)
+    runs = _runs.join(runs, n, axis.steps_within(max_gap, unit))
+    following = np.where(runs.following == n, -1, runs.following.astype(int))
+    table = pd.DataFrame(
+        {
+            "state": pd.Categorical.from_codes(runs.state.astype(int), labels),
+            "next_state": pd.Categorical.from_codes(following, labels),
+            "duration": (runs.stop - runs.start) * axis.step,
+            "start": times.values[runs.column],
+            "left_censored": runs.left,
+        }
+    )
+    return stamp(table, unit, axis.step)
