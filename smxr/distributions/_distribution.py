@@ -94,7 +94,14 @@ class Distribution:
 
     def rvs(self, size: int | tuple[int, ...] | None = None, seed: Any = None) -> Any:
         """Draw durations; `seed` is an integer or a `numpy.random.Generator`."""
-        shape = law_shape(self._values) if size is None else size
+        own = law_shape(self._values)
+        try:
+            shape = np.broadcast_to(np.empty(own), own if size is None else size).shape
+        except (TypeError, ValueError):
+            raise InputError(
+                f"size is {show(size)}, but the parameters have the shape {own}. Give "
+                "a count, or a shape of whole numbers that ends in theirs."
+            ) from None
         with np.errstate(all="ignore"):
             draws = self._family.rvs(np.random.default_rng(seed), shape, **self._values)
         return _plain(np.asarray(draws, dtype=float))
