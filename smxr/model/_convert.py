@@ -1,0 +1,60 @@
+"""A model in another time unit."""
+
+import numpy as np
+import xarray as xr
+
+from smxr._types import Array
+from smxr.distributions._laws import Laws
+from smxr.distributions._rescale import time_powers
+from smxr.model._schema import text, time_unit
+from smxr.model._units import conversion
+
+# A density changes with the unit and a probability does not. These sums mix the two in
+# proportions that a model does not record.
+_UNIT_BOUND = ("log_likelihood", "aic", "bic")
+
+
+def in_unit(model: xr.Dataset, unit: str) -> xr.Dataset:
+    """Convert times, laws and standard errors; likelihoods become NaN."""
+    own = time_unit(model)
+    factor = conversion(own, unit)
+    changed = {
+        name: array.copy(data=array.data * factor).assign_attrs(units=unit)
+        for name, array in model.data_vars.items()
+        if array.attrs.get("units") == own
+    }
+    if factor != 1:
+        for name in (name for name in _UNIT_BOUND if name in model):
+            changed[name] = model[name].copy(data=model[name].data * np.nan)
+    if factor != 1 and "parameters" in model:
+        factors = _parameter_factors(model, factor)
+        for name in (name for name in ("parameters", "parameters_se") if name in model):
+            changed[name] = (model[name] * factors).assign_attrs(model[name].attrs)
+    return model.assign({name: array.variable for name, array in changed.items()})
+
+
+def _parameter_factors(model: xr.Dataset, factor: float) -> xr.DataArray:
+    table = model["parameters"]
+    return xr.apply_ufunc(
+        _factors,
+        model["family"],
+        table.chunk(parameter=-1) if table.chunks else table,
+        kwargs={"labels": model["parameter"].values.tolist(), "factor": factor},
+        input_core_dims=[[], ["parameter"]],
+        output_core_dims=[["parameter"]],
+        dask="parallelized",
+        dask_gufunc_kwargs={"meta": np.empty(0)},
+    )
+
+
+def _factors(names: Array, table: Array, labels: list[str], factor: float) -> Array:
+    shape = np.broadcast_shapes(names.shape, table.shape[:-1])
+    table = np.broadcast_to(table, (*shape, len(labels)))
+    # Laws without scalar parameters, such as empirical ones, have nothing to scale.
+    names = np.where(np.isnan(table).all(axis=-1), "", text(names))
+    laws = Laws(names, {label: table[..., i] for i, label in enumerate(labels)})
+    result = np.ones(table.shape)
+    for family, mask, values in laws.groups():
+        powers = time_powers(family, values, factor)
+        result[mask] = [factor ** powers.get(label, 0) for label in labels]
+    return result
