@@ -1,0 +1,294 @@
+"""An object from a file in smxr's layout, whole or a block at a time."""
+
+import contextlib
+import json
+import math
+import os
+import uuid
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from smxr._errors import FileError, InputError, SmxrError, listing, show
+from smxr._limits import MAX_MODEL_ENTRIES, check_states
+from smxr._types import Array
+from smxr.io._layout import Layout, Region, fill_absent, pair_axes
+from smxr.io._netcdf_json import from_json, named_dtype
+from smxr.io._netcdf_values import NO_LABEL, decode
+from smxr.io._netcdf_write import FORMAT, checksum
+from smxr.model._schema import CORE, PAIR
+
+_REMEDY = "Copy the file again from its source, or save the object again"
+_WIDE = 256  # Bytes of text that count as one entry towards the size limit.
+
+
+@contextlib.contextmanager
+def opened(path: str, mode: str = "r") -> Iterator[Any]:
+    """Open a netCDF file under xarray's lock: the C library is not thread-safe."""
+    import netCDF4
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path, mode) as file:  # type: ignore[arg-type]
+        file.set_auto_maskandscale(False)
+        yield file
+
+
+@contextlib.contextmanager
+def explained(path: str, part: str = "") -> Iterator[None]:
+    """Turn whatever a bad file provokes into an error that names it."""
+    try:
+        yield
+    except SmxrError:
+        raise
+    except (OSError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{path!r} is truncated or damaged{part}: {reason}. {_REMEDY}."
+        ) from error
+    except (
+        LookupError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        ArithmeticError,
+    ) as error:
+        reason = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{path!r} is inconsistent{part}: {reason}. It is damaged, or another "
+            f"program has changed it. {_REMEDY}; xarray.open_dataset shows it as it is."
+        ) from error
+
+
+def check_size(path: str, name: Hashable, entries: int, dtype: np.dtype) -> None:
+    """Refuse to bring too large an array into memory."""
+    if entries * max(1, dtype.itemsize // _WIDE) > MAX_MODEL_ENTRIES:
+        raise InputError(
+            f"{show(name)} in {path!r} would put {entries:,} entries of {dtype} in one "
+            f"array; the limit is {MAX_MODEL_ENTRIES:,}. Read it in smaller pieces, "
+            "with smxr.load(path, chunks='auto')."
+        )
+
+
+def check_format(path: str, version: Any) -> None:
+    """Refuse a format that this release does not know."""
+    if not str(version).isdecimal() or int(version) < 1:
+        raise ValueError(f"its smxr_format is {show(version)}, not a version number")
+    if int(version) > FORMAT:
+        raise InputError(
+            f"{path!r} has smxr_format {int(version)}, which is newer than the format "
+            f"{FORMAT} that this smxr reads. Upgrade smxr to load it."
+        )
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A variable in a file. It holds no handle, so any worker can read from it."""
+
+    path: str
+    stamp: tuple[int, int]
+    name: str
+    layout: Layout
+    dtype: np.dtype
+    entry: dict[str, Any]
+    attrs: dict[str, Any]
+
+    def read(self, file: Any, region: Region) -> Array:
+        """Read a region, which spans ``state`` and ``next_state`` if both are there."""
+        layout, dtype = self.layout, self.dtype
+        shape = layout.merged_shape(region)
+        values = (
+            np.full(shape, np.nan, dtype)
+            if dtype.kind in "fO"
+            else np.zeros(shape, dtype)
+        )
+        absent = np.ones(shape, bool)
+        with explained(self.path, f" in {self.name!r}"):
+            source = file[self.name]
+            if source.chunking() != "contiguous":
+                source.set_var_chunk_cache(size=1 << 21)
+            for slab, part in layout.runs(region):
+                numbers = np.asarray(source[slab or ...])
+                found = decode(numbers.ravel(), self.entry["coding"], dtype, self.attrs)
+                values[part], absent[part] = found.reshape(numbers.shape), False
+            values = layout.split(values, region).copy()
+            if absent.any():
+                absent, axes = layout.split(absent, region), pair_axes(layout.dims)
+                fill_absent(values, absent, axes, self.entry["absent"])
+        return values
+
+    def read_block(self, block_info: Any = None) -> Array:
+        """Read one dask chunk."""
+        if not os.path.exists(self.path) or _stamp(self.path) != self.stamp:
+            raise FileError(
+                f"{self.path!r} was changed or removed after it was loaded lazily, or "
+                "this dask worker cannot see it. Load it again."
+            )
+        region = tuple(slice(*ends) for ends in block_info[None]["array-location"])
+        with explained(self.path), opened(self.path) as file:
+            return self.read(file, region)
+
+    def lazy(self, chunks: Mapping[Hashable, Any]) -> Any:
+        """Return a dask array of the whole variable."""
+        import dask.array
+
+        sizes = tuple(chunks[dim] for dim in self.layout.dims)
+        largest = math.prod(max(size) for size in sizes)
+        check_size(self.path, self.name, largest, self.dtype)
+        return dask.array.map_blocks(
+            self.read_block,
+            chunks=sizes,
+            dtype=self.dtype,
+            meta=np.empty((0,) * len(sizes), self.dtype),
+            name=f"load-{uuid.uuid4().hex}",
+        )
+
+
+def choose_chunks(
+    given: Any, sizes: Mapping[Hashable, int], shapes: list[tuple[Any, np.dtype]]
+) -> dict[Hashable, Any]:
+    """Return chunks that all variables share; `shapes` has their dims and types."""
+    from dask.array.core import normalize_chunks
+
+    free = [dim for dim in sizes if dim not in CORE]
+    wish = dict(given) if isinstance(given, Mapping) else dict.fromkeys(free, given)
+    if unknown := [
+        d for d in wish if d not in free and (d not in sizes or wish[d] != -1)
+    ]:
+        raise InputError(
+            f"chunks names {listing(unknown)}, but this file can be chunked only along "
+            f"{listing(free)}. The dimensions of states and laws stay whole."
+        )
+    chunks: dict[Hashable, Any] = {}
+    # The largest variable settles the dimensions that it has.
+    for dims, dtype in sorted(
+        shapes, key=lambda s: -s[1].itemsize * math.prod(sizes[dim] for dim in s[0])
+    ):
+        try:
+            found = normalize_chunks(
+                tuple(chunks.get(dim, wish.get(dim, -1)) for dim in dims),
+                tuple(sizes[dim] for dim in dims),
+                dtype=np.dtype(f"V{max(dtype.itemsize, 1)}"),
+            )
+            if any(size < 0 for each in found for size in each):
+                raise ValueError("a size is negative")
+        except (ValueError, TypeError, ArithmeticError) as error:
+            raise InputError(
+                f"chunks is {given!r}, which dask cannot use ({error}). Give 'auto', "
+                "or sizes by dimension, such as {'lat': 100}."
+            ) from error
+        chunks |= zip(dims, found, strict=True)
+    return chunks
+
+
+def read(file: Any, path: str, chunks: Any) -> tuple[xr.Dataset, dict[str, Any]]:
+    """Return the Dataset in an open file, and the manifest."""
+    attrs = file.__dict__
+    check_format(path, attrs["smxr_format"])
+    manifest = json.loads(attrs["smxr_manifest"])
+    dims = {k: from_json(entry["name"]) for k, entry in manifest["dimensions"].items()}
+    sizes = {dims[k]: entry["size"] for k, entry in manifest["dimensions"].items()}
+    for name, dim in dims.items():
+        if name in file.dimensions and len(file.dimensions[name]) != sizes[dim]:
+            raise ValueError(
+                f"{name!r} has the length {len(file.dimensions[name])}, but was saved "
+                f"with {sizes[dim]}"
+            )
+    if set(PAIR) <= set(sizes):
+        check_states(max(sizes[dim] for dim in PAIR), repr(path))
+    if lost := [
+        k
+        for k in (*manifest["variables"], *manifest["levels"])
+        if k not in file.variables
+    ]:
+        raise ValueError(f"it lacks the variables {listing(lost)}")
+    checked = {}
+    for name, expected in manifest["checksums"].items():
+        check_size(path, name, file[name].size, np.dtype(float))
+        checked[name] = np.asarray(file[name][:])
+        if checksum(checked[name]) != expected:
+            raise ValueError(f"the coordinate {name!r} is not as it was saved")
+    groups = {name: (dim,) for name, dim in dims.items()}
+    groups |= {
+        k: tuple(dims[d] for d in parts) for k, parts in manifest["levels"].items()
+    }
+
+    stored = {}
+    for name, entry in manifest["variables"].items():
+        source, own = file[name], tuple(dims[dim] for dim in entry["dimensions"])
+        levels = [checked[d] for d in source.dimensions if d in manifest["levels"]]
+        layout = Layout(
+            own,
+            tuple(sizes[dim] for dim in own),
+            [groups[dim] for dim in source.dimensions],
+            levels[0].astype(np.int64) if levels else None,
+        )
+        if sorted(layout.order) != list(range(len(own))):
+            raise ValueError(f"{name!r} has the dimensions {source.dimensions}")
+        _check_unpacked(name, source, entry["coding"])
+        stored[from_json(entry["name"])] = Stored(
+            path,
+            _stamp(path),
+            name,
+            layout,
+            named_dtype(entry["type"]),
+            entry,
+            source.__dict__,
+        )
+
+    lazy = {
+        name: item
+        for name, item in stored.items()
+        if chunks is not None and item.entry["role"] == "data" and item.layout.dims
+    }
+    if chunks is not None:
+        shapes = [(item.layout.dims, item.dtype) for item in lazy.values()]
+        chunks = choose_chunks(chunks, sizes, shapes)
+    for name in stored.keys() - lazy.keys():
+        check_size(path, name, math.prod(stored[name].layout.shape), stored[name].dtype)
+    variables = {}
+    for name, item in stored.items():
+        whole = tuple(slice(0, size) for size in item.layout.shape)
+        data = item.lazy(chunks) if name in lazy else item.read(file, whole)
+        variables[name] = xr.Variable(
+            item.layout.dims, data, _attrs(item.attrs, item.entry)
+        )
+    roles = {name: item.entry["role"] for name, item in stored.items()}
+    return _assemble(variables, roles, _attrs(attrs, manifest)), manifest
+
+
+def _assemble(
+    variables: dict[Hashable, xr.Variable], roles: dict[Hashable, str], attrs: Any
+) -> xr.Dataset:
+    dataset = xr.Dataset(variables, attrs=attrs)
+    dataset = dataset.set_coords([name for name in roles if roles[name] != "data"])
+    for name, role in roles.items():
+        if role == "index" and name not in dataset.xindexes:
+            dataset = (
+                dataset.set_xindex([name]) if variables[name].ndim == 1 else dataset
+            )
+        elif role == "coordinate" and name in dataset.xindexes:
+            dataset = dataset.drop_indexes([name])
+    return dataset
+
+
+def _stamp(path: str) -> tuple[int, int]:
+    status = os.stat(path)
+    return status.st_size, status.st_mtime_ns
+
+
+def _check_unpacked(name: str, source: Any, coding: str) -> None:
+    """Refuse numbers that another program has packed or given a new missing value."""
+    attrs = source.__dict__
+    for key in ("scale_factor", "add_offset", "_FillValue", "missing_value"):
+        value = attrs.get(key, np.nan)
+        if not (np.isnan(value) or (coding == "label" and value == NO_LABEL)):
+            raise ValueError(f"{name!r} has been rewritten with {key} = {show(value)}")
+
+
+def _attrs(shown: Mapping[str, Any], entry: Mapping[str, Any]) -> dict[Any, Any]:
+    hidden = {*entry["added"], "_FillValue", "smxr_format", "smxr_manifest"}
+    kept = {key: value for key, value in shown.items() if key not in hidden}
+    return kept | dict(from_json(entry["attributes"]))

@@ -1,0 +1,149 @@
+"""Values as the numbers that CF 1.8 allows, and back, without loss."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smxr._types import Array
+from smxr.io._netcdf_json import is_cftime, items_from_json, items_to_json
+
+LABELS = "smxr_labels"
+NO_LABEL = -1
+_EXACT = 2**53  # Every integer up to here is a double.
+_EPOCH = " since 1970-01-01"
+_NANOSECONDS = {
+    "days": 86_400 * 10**9,
+    "hours": 3_600 * 10**9,
+    "minutes": 60 * 10**9,
+    "seconds": 10**9,
+    "milliseconds": 10**6,
+    "microseconds": 10**3,
+    "nanoseconds": 1,
+}
+
+
+class Coded(NamedTuple):
+    """How values are stored: ``number``, ``time`` or ``label``, and what as."""
+
+    coding: str
+    numbers: Array
+    attrs: dict[str, Any]
+
+
+def plain_type(dtype: np.dtype) -> np.dtype | None:
+    """Return the stored type that holds every value of `dtype`, if there is one."""
+    for name in ("f4", "f8") if dtype.kind == "f" else ("i1", "i2", "i4"):
+        if dtype.kind in "biuf" and np.can_cast(dtype, name):
+            return np.dtype(name)
+    return None
+
+
+def encode(values: Array, place: str) -> Coded:
+    """Choose a stored number for each of some `values`."""
+    if (stored := plain_type(values.dtype)) is not None:
+        return Coded("number", values.astype(stored), {})
+    if values.dtype.kind in "iu":
+        largest = max(int(values.max(initial=0)), -int(values.min(initial=0)))
+        # The two lowest int32 would be taken for netCDF's default fill value.
+        if largest <= _EXACT:
+            kind = "i4" if largest < 2**31 - 1 else "f8"
+            return Coded("number", values.astype(kind), {})
+    if times := _encode_times(values):
+        return times
+    known = ~pd.isna(values)
+    labels = as_labels(values[known], place)
+    codes = np.full(len(values), NO_LABEL, "i4")
+    codes[known] = labels.numbers
+    return labels._replace(numbers=codes)
+
+
+def as_labels(values: Array, place: str) -> Coded:
+    """Store each of `values` as its position in a list."""
+    text = json.dumps(items_to_json(values, place))
+    return Coded("label", np.arange(len(values), dtype="i4"), {LABELS: text})
+
+
+def decode(
+    numbers: Array, coding: str, dtype: np.dtype, attrs: Mapping[str, Any]
+) -> Array:
+    """Invert `encode`, for a flat array of stored numbers."""
+    if coding == "number":
+        with np.errstate(invalid="ignore"):
+            values = numbers.astype(dtype, copy=False)
+        if dtype.kind != "f" and (values != numbers).any():
+            raise ValueError(f"{numbers[values != numbers][0]} is no {dtype}")
+        return values
+    if coding == "time":
+        return _decode_times(numbers, dtype, attrs)
+    if coding != "label":
+        raise ValueError(f"the coding {coding!r} is unknown")
+    labels = items_from_json(json.loads(attrs[LABELS]), dtype)
+    if dtype.kind in "OMm":
+        labels = np.append(labels, np.array([null(dtype)], dtype))
+        count, lowest = len(labels) - 1, NO_LABEL
+    else:
+        count, lowest = len(labels), 0
+    if (bad := (numbers < lowest) | (numbers >= count)).any():
+        raise ValueError(f"the code {numbers[bad][0]} is not among its {count} labels")
+    if not np.can_cast(labels.dtype, dtype) and labels.size:
+        raise ValueError(f"its labels do not fit the type {dtype}")
+    return labels[numbers].astype(dtype, copy=False)
+
+
+def null(dtype: np.dtype) -> Any:
+    """Return the missing value of a type that has one."""
+    return "NaT" if dtype.kind in "Mm" else np.nan
+
+
+def _tick(dtype: np.dtype) -> int:
+    """Nanoseconds in the smallest step of a time type; cftime counts microseconds."""
+    unit = np.datetime_data(dtype)[0] if dtype.kind in "Mm" else "us"
+    return {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}[unit]
+
+
+def _encode_times(values: Array) -> Coded | None:
+    if values.dtype.kind not in "MmO":
+        return None
+    known = ~pd.isna(values)
+    times, attrs = values[known], {"calendar": "proleptic_gregorian"}
+    if values.dtype.kind == "O":
+        if not all(map(is_cftime, times)) or len({t.calendar for t in times}) != 1:
+            return None
+        import cftime
+
+        attrs["calendar"] = times[0].calendar
+        ticks = cftime.date2num(times, "microseconds" + _EPOCH, attrs["calendar"])
+    else:
+        ticks = times.astype(np.int64)
+    for unit, length in _NANOSECONDS.items():
+        step = length // _tick(values.dtype)
+        if not (ticks % step).any():
+            attrs["units"] = unit + _EPOCH
+            break
+    if abs(ticks // step).max(initial=0) > _EXACT:
+        return None
+    numbers = np.full(len(values), np.nan)
+    numbers[known] = ticks // step
+    return Coded(
+        "time", numbers, {"units": unit} if values.dtype.kind == "m" else attrs
+    )
+
+
+def _decode_times(numbers: Array, dtype: np.dtype, attrs: Mapping[str, Any]) -> Array:
+    epoch = "" if dtype.kind == "m" else _EPOCH + "(?:[ T]00:00:00)?"
+    found = re.fullmatch(f"({'|'.join(_NANOSECONDS)}){epoch}", attrs["units"])
+    known = ~np.isnan(numbers)
+    if not found or not (numbers[known] == np.rint(numbers[known])).all():
+        raise ValueError(f"its times, in {attrs['units']!r}, have been rewritten")
+    ticks = numbers[known].astype(np.int64) * (_NANOSECONDS[found[1]] // _tick(dtype))
+    values = np.full(len(numbers), null(dtype), dtype)
+    if dtype.kind == "O":
+        import cftime
+
+        ticks = cftime.num2date(ticks, "microseconds" + _EPOCH, attrs["calendar"])
+    values[known] = ticks.astype(dtype)
+    return values

@@ -1,0 +1,404 @@
+"""The second pass of a save: lay the blocks out in a CF file, with its manifest."""
+
+import itertools
+import json
+import math
+import zlib
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from smxr._errors import InputError, show
+from smxr._limits import check_states
+from smxr._progress import progress
+from smxr._types import Array
+from smxr.io import _cf
+from smxr.io._layout import Group, Layout, arrange, level_index
+from smxr.io._netcdf_blocks import Block, distinct
+from smxr.io._netcdf_json import dtype_name, to_json
+from smxr.io._netcdf_values import NO_LABEL, Coded, as_labels, encode
+from smxr.model._schema import CORE, PAIR
+from smxr.model._units import is_time_unit
+
+FORMAT = 1
+_CHUNK = 1 << 18  # Values in one compressed chunk.
+_MAX_FLAGS = 2_000
+
+
+class Source(NamedTuple):
+    """A variable's blocks, and for each with a table the numbers to store for it."""
+
+    blocks: list[Block]
+    lookups: list[Array | None]
+    dtype: np.dtype
+    coded: Coded
+    labels: Array
+
+
+def checksum(numbers: Array) -> int:
+    """Return a fingerprint of stored coordinate values."""
+    return zlib.crc32(np.ascontiguousarray(numbers, "<f8").tobytes())
+
+
+def check_savable(dataset: xr.Dataset) -> None:
+    """Refuse types and attributes that no file can hold, before any long work."""
+    _exact(dataset.attrs, {}, "the object")
+    if set(PAIR) <= set(dataset.dims):
+        check_states(max(dataset.sizes[dim] for dim in PAIR), "The object")
+    for name, variable in dataset.variables.items():
+        dtype_name(variable.dtype, f"The variable {show(name)}")
+        _exact(variable.attrs, {}, show(name))
+        to_json([name, *variable.dims], f"The name or a dimension of {show(name)}")
+        if len(set(variable.dims)) < variable.ndim:
+            raise InputError(
+                f"{show(name)} repeats a dimension in {variable.dims}. Rename one."
+            )
+
+
+class Writer:
+    """Writes a Dataset, whose values are in `blocks`, to an open netCDF file."""
+
+    def __init__(
+        self, file: Any, dataset: xr.Dataset, blocks: Mapping[Hashable, list[Block]]
+    ) -> None:
+        self.file, self.dataset = file, dataset
+        self.space = _cf.space_dims(dataset)
+        self.sources = {k: self._source(k, blocks[k]) for k in dataset.variables}
+        self.time = self._time_dim()
+        self.absent, self.pairs = _choose_pairs(blocks)
+        self.namer = _cf.Names()
+        # A dimension and its coordinate share a name, on disk as in memory.
+        self.dims = {
+            dim: self.namer.new(self._dim_name(dim))
+            for dim in sorted(dataset.dims, key=lambda dim: dim not in CORE)
+        }
+        self.names = {
+            name: self.dims[name] if self._is_axis(name) else self.namer.new(name)
+            for name in dataset.variables
+        }
+        self.levels: dict[Group, tuple[str, Array]] = {}
+        self.bounds = self._referred("bounds")
+        self.mappings = self._referred("grid_mapping") | {
+            name
+            for name, v in dataset.variables.items()
+            if "grid_mapping_name" in v.attrs
+        }
+
+    def write(self, header: dict[str, Any]) -> None:
+        """Write everything; `header` opens the manifest."""
+        dataset = self.dataset
+        for dim, name in self.dims.items():
+            size = None if dim == self.time else dataset.sizes[dim]
+            self.file.createDimension(name, size)
+        layouts = {name: self._layout(name) for name in dataset.variables}
+        entries = [self._define(name, layouts[name]) for name in layouts]
+        self._protect_grid()
+        title = "Semi-Markov model or result, written by smxr"
+        shown = {"title": title, "history": "Saved by smxr"}
+        shown |= _cf.visible(dataset.attrs, ()) | {"Conventions": "CF-1.8"}
+        manifest = header | _exact(dataset.attrs, shown, "the object")
+        manifest["dimensions"] = {
+            name: {"name": to_json(dim, "A dimension"), "size": dataset.sizes[dim]}
+            for dim, name in self.dims.items()
+        }
+        manifest["levels"] = {
+            name: [self.dims[dim] for dim in group]
+            for group, (name, _) in self.levels.items()
+        }
+        manifest["variables"] = dict(zip(self.names.values(), entries, strict=True))
+        manifest["checksums"] = self._checksums()
+        own = {"smxr_format": np.int32(FORMAT), "smxr_manifest": json.dumps(manifest)}
+        _set_attrs(self.file, shown | own)
+        steps = [
+            (name, block, lookup)
+            for name, source in self.sources.items()
+            for block, lookup in zip(source.blocks, source.lookups, strict=True)
+        ]
+        for key, block, lookup in progress(steps, "writing"):
+            target, layout = self.file[self.names[key]], layouts[key]
+            values = layout.merge(block.read(), block.region)
+            for slab, part in layout.runs(block.region):
+                numbers = values[part] if lookup is None else lookup[values[part]]
+                target[slab or ...] = numbers.astype(target.dtype, copy=False)
+
+    def _is_axis(self, name: Hashable) -> bool:
+        variables = self.dataset.variables
+        return name in variables and variables[name].dims == (name,)
+
+    def _dim_name(self, dim: Hashable) -> object:
+        real = self._is_axis(dim) and self.sources[dim].coded.coding != "label"
+        return f"{dim}_index" if dim in _cf.AXIS_NAMES and not real else dim
+
+    def _referred(self, key: str) -> set[Hashable]:
+        values = (v.attrs.get(key) for v in self.dataset.variables.values())
+        return {value for value in values if isinstance(value, str)}
+
+    def _source(self, name: Hashable, blocks: list[Block]) -> Source:
+        place = f"The variable {show(name)}"
+        dtype = blocks[0].dtype
+        if any(block.dtype != dtype for block in blocks):
+            dtype = np.result_type(*{block.dtype for block in blocks})
+        if self._is_axis(name):
+            values = np.concatenate(
+                [b.read() if b.table is None else b.table[b.read()] for b in blocks]
+            )
+            coded = encode(values, place)
+            steps = np.diff(coded.numbers.astype(float))
+            ordered = (steps > 0).all() or (steps < 0).all()
+            usable = (ordered or name in self.space) and np.isfinite(
+                coded.numbers
+            ).all()
+            if coded.coding == "label" or not usable:
+                coded = as_labels(values, place)
+            whole = Block((slice(0, len(values)),), coded.numbers, dtype, None, {})
+            return Source([whole], [None], dtype, coded, values)
+        tables = [block.table for block in blocks if block.table is not None]
+        if not tables:
+            empty = np.empty(0, dtype)
+            return Source(
+                blocks, [None] * len(blocks), dtype, encode(empty, place), empty
+            )
+        codes, table = distinct(np.concatenate(tables), place)
+        # Sorted, so that the codes do not depend on the chunks.
+        keys = np.array(list(map(str, table))) if dtype.kind == "O" else table
+        order = np.argsort(keys)
+        coded = encode(table[order], place)
+        ends = np.cumsum([len(table) for table in tables])[:-1]
+        lookups = np.split(coded.numbers[np.argsort(order)][codes], ends)
+        labels = table[order][coded.numbers != NO_LABEL]
+        return Source(blocks, list(lookups), dtype, coded, labels)
+
+    def _time_dim(self) -> Hashable:
+        """Choose the dimension that climate tools step through: dates, or durations."""
+        axes = {
+            dim: self.sources[dim].coded
+            for dim in self.dataset.dims
+            if self._is_axis(dim) and dim not in (*CORE, *self.space)
+        }
+        dated = [dim for dim, coded in axes.items() if "calendar" in coded.attrs]
+        timed = [
+            dim
+            for dim, coded in axes.items()
+            if coded.coding != "label"
+            and is_time_unit((self.dataset[dim].attrs | coded.attrs).get("units"))
+        ]
+        return next(iter(dated + timed), None)
+
+    def _layout(self, name: Hashable) -> Layout:
+        variable = self.dataset.variables[name]
+        groups: list[Group] = [(dim,) for dim in variable.dims]
+        if name in self.dataset.data_vars and name not in self.bounds:
+            groups = (
+                arrange(variable.dims, self.time, self.space)
+                if variable.size
+                else groups
+            )
+        merged = next((group for group in groups if len(group) > 1), None)
+        index = self._level(merged) if merged else None
+        return Layout(variable.dims, variable.shape, groups, index)
+
+    def _level(self, group: Group) -> Array:
+        """Define the dimension that merges a group, once; return what it stores."""
+        if group not in self.levels:
+            shape = [self.dataset.sizes[dim] for dim in group]
+            index = level_index(group, shape, self.pairs)
+            parts = [self.dims[dim] for dim in group]
+            wish = "_".join(parts).replace("state_next_state", "transition")
+            name = self.namer.new(wish)
+            self.levels[group] = name, index
+            numbers = encode(index, name).numbers
+            attrs = {"long_name": f"flat index into ({', '.join(parts)})"}
+            if len(index) <= _MAX_FLAGS:
+                columns = [
+                    self.sources[dim].labels[at] if self._is_axis(dim) else at
+                    for dim, at in zip(
+                        group, np.unravel_index(index, shape), strict=True
+                    )
+                ]
+                joints = [
+                    "",
+                    *(" to " if d == "next_state" else " " for d in group[1:]),
+                ]
+                rows = (
+                    zip(joints, row, strict=True) for row in zip(*columns, strict=True)
+                )
+                texts = ("".join(map(str, itertools.chain(*row))) for row in rows)
+                attrs |= _cf.flags(numbers, texts)
+            self.file.createDimension(name, len(index))
+            target = self.file.createVariable(name, numbers.dtype, (name,), zlib=True)
+            target[:] = numbers
+            _set_attrs(target, attrs)
+        return self.levels[group][1]
+
+    def _checksums(self) -> dict[str, int]:
+        """Fingerprint the coordinates on whose order the merged dimensions rely."""
+        sums = {name: checksum(index) for name, index in self.levels.values()}
+        for dim in filter(self._is_axis, itertools.chain(*self.levels)):
+            sums[self.dims[dim]] = checksum(self.sources[dim].coded.numbers)
+        return sums
+
+    def _define(self, name: Hashable, layout: Layout) -> dict[str, Any]:
+        """Create a variable with its attributes; return its entry in the manifest."""
+        variable, source = self.dataset.variables[name], self.sources[name]
+        numbers = source.coded.numbers
+        dims = [
+            self.levels[group][0] if len(group) > 1 else self.dims[group[0]]
+            for group in layout.groups
+        ]
+        options: dict[str, Any] = {}
+        if not self._is_axis(name) and name not in self.bounds:
+            if numbers.dtype.kind == "f":
+                options["fill_value"] = np.nan
+            elif source.coded.coding == "label" and NO_LABEL in numbers:
+                options["fill_value"] = NO_LABEL
+        if dims:
+            options |= {"zlib": True, "complevel": 1, "shuffle": True}
+            options["chunksizes"] = self._chunks(layout, source.blocks[0])
+        target = self.file.createVariable(
+            self.names[name], numbers.dtype, dims, **options
+        )
+        target.set_auto_maskandscale(False)
+        if dims:
+            # The default cache would hold tens of megabytes for every variable.
+            target.set_var_chunk_cache(size=8 * _CHUNK)
+        shown = self._attrs(name, layout)
+        _set_attrs(target, shown)
+        indexed = name in self.dataset.xindexes
+        entry = {
+            "name": to_json(name, "A name"),
+            "role": "index" if indexed else "coordinate",
+            "dimensions": [self.dims[dim] for dim in variable.dims],
+            "type": dtype_name(source.dtype, show(name)),
+            "coding": source.coded.coding,
+        }
+        if name in self.dataset.data_vars:
+            entry["role"] = "data"
+        if name in self.absent:
+            entry["absent"] = self.absent[name]
+        return entry | _exact(variable.attrs, shown, show(name))
+
+    def _chunks(self, layout: Layout, block: Block) -> list[int]:
+        """Chunk the file as the blocks are, so that each chunk is compressed once."""
+        sizes = [max(size, 1) for size in layout.merged_shape(block.region)]
+        for axis, group in enumerate(layout.groups):
+            if len(group) > 1:
+                slab = next(layout.runs(block.region), None)
+                sizes[axis] = slab[0][axis].stop - slab[0][axis].start if slab else 1
+        for axis in range(len(sizes)):
+            sizes[axis] = max(
+                1, min(sizes[axis], _CHUNK // math.prod(sizes[axis + 1 :]))
+            )
+        return sizes
+
+    def _attrs(self, name: Hashable, layout: Layout) -> dict[str, Any]:
+        """Return the attributes that other programs see."""
+        variable, source = self.dataset.variables[name], self.sources[name]
+        coded = source.coded
+        if name in self.bounds and coded.coding == "number":
+            return {}
+        linked = {k: v for k, v in variable.encoding.items() if k == "grid_mapping"}
+        kept = [stored for given, stored in self.names.items() if given == stored]
+        shown = _cf.visible(linked | variable.attrs, kept)
+        if coded.coding != "number":
+            lost = _cf.MEANING - (
+                {"standard_name"} if coded.coding == "time" else set()
+            )
+            shown = {k: v for k, v in shown.items() if k not in lost} | coded.attrs
+        if coded.coding == "label" and name not in self.mappings:
+            if len(source.labels) <= _MAX_FLAGS:
+                codes = np.arange(len(source.labels), dtype="i4")
+                shown |= _cf.flags(codes, source.labels)
+        elif "flag_values" in shown and not isinstance(shown["flag_values"], str):
+            shown["flag_values"] = shown["flag_values"].astype(coded.numbers.dtype)
+        if name in self.dataset.coords and coded.coding == "number":
+            place = _cf.geographic(name, variable)
+            plain = str(shown.get("units", "deg")).lower().startswith("deg")
+            shown |= place if plain else {}
+        if name == self.time and "calendar" in coded.attrs:
+            shown["standard_name"] = "time"
+        if "standard_name" not in shown:
+            shown.setdefault("long_name", self.names[name].replace("_", " "))
+        if attached := self._attached(name, layout):
+            shown["coordinates"] = " ".join(self.names[other] for other in attached)
+            # Without this hint CDO takes (level, station) for (y, x).
+            located = len(self.space) == 1 and name in self.dataset.data_vars
+            if located and sum(map(self._is_location, attached)) > 1:
+                shown["CDI_grid_type"] = "unstructured"
+        return shown
+
+    def _is_location(self, name: Hashable) -> bool:
+        variable = self.dataset.variables[name]
+        return bool(variable.ndim and _cf.geographic(name, variable))
+
+    def _attached(self, name: Hashable, layout: Layout) -> list[Hashable]:
+        """Return the auxiliary coordinates that a variable names, positions first.
+
+        CDO skips a variable with a level and a scalar height, and takes coordinates
+        that nothing names for data. So on a grid the axes name all but the spatial.
+        """
+        dims = {
+            other: set(coord.dims)
+            for other, coord in self.dataset.coords.variables.items()
+            if not self._is_axis(other) and other not in self.mappings | self.bounds
+        }
+        whole = {group[0] for group in layout.groups if len(group) == 1}
+        own = [other for other in dims if dims[other] <= whole]
+        if self._is_axis(name):
+            return own if self.space and name not in self.space else []
+        if name not in self.dataset.data_vars or name in self.mappings:
+            return []
+        if self.space and not set(layout.dims) <= {self.time, *self.space}:
+            own = [k for k in own if dims[k] and dims[k] <= set(self.space)]
+        return sorted(own, key=lambda other: not self._is_location(other))
+
+    def _protect_grid(self) -> None:
+        """Add an empty record dimension if CDO would take another one for time."""
+        in_hours = any(
+            variable.ndim == 1 and _cf.looks_like_time(getattr(variable, "units", ""))
+            for variable in self.file.variables.values()
+        )
+        named = any(name.lower().startswith("time") for name in self.file.dimensions)
+        if self.space and self.time is None and (in_hours or named):
+            self.file.createDimension(self.namer.new("record"), None)
+
+
+def _choose_pairs(
+    blocks: Mapping[Hashable, list[Block]],
+) -> tuple[dict[Hashable, str], Array | None]:
+    """Choose how each variable fills the pairs left out, and the pairs to store."""
+    ways, pairs = {}, None
+    for name, parts in blocks.items():
+        needed = {
+            way: np.logical_or.reduce([part.pairs[way] for part in parts])
+            for way in parts[0].pairs
+        }
+        if needed:
+            ways[name] = way = min(needed, key=lambda way: needed[way].sum())
+            pairs = needed[way] if pairs is None else pairs | needed[way]
+    if pairs is not None and pairs.size and not pairs.any():
+        pairs[0, -1] = True  # One pair must tell the members with data from the rest.
+    return ways, pairs
+
+
+def _exact(
+    attrs: Mapping[Any, Any], shown: Mapping[str, Any], owner: str
+) -> dict[str, Any]:
+    """Record how the true attributes differ from those that the file shows."""
+    same = {k for k, v in attrs.items() if type(v) is str and shown.get(k) is v}
+    return {
+        "added": [key for key in shown if key not in attrs],
+        "attributes": [
+            to_json([key, value], f"The attribute {show(key)} of {owner}")
+            for key, value in attrs.items()
+            if key not in same
+        ],
+    }
+
+
+def _set_attrs(target: Any, attrs: Mapping[str, Any]) -> None:
+    # As bytes, text becomes the classic character type that every tool reads.
+    target.setncatts(
+        {k: v.encode() if isinstance(v, str) else v for k, v in attrs.items()}
+    )
