@@ -1,0 +1,221 @@
+"""Whether experiments agree, and the pooling of those that do."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smxr._errors import InputError, listing, show
+from smxr.identification._from_table import read_table
+from smxr.identification._histogram import flat_sample
+from smxr.identification._result import TestResult, check_alpha
+from smxr.model._schema import PAIR, label_array
+from smxr.model._units import as_durations, seconds_in
+from smxr.observations._table import read_stamp, stamp
+
+_REPORT = [
+    *PAIR,
+    "experiment",
+    "size",
+    "statistic",
+    "critical_value",
+    "pvalue",
+    "joined",
+]
+
+
+def uniformity_test(first: Any, second: Any, *, alpha: float = 0.05) -> TestResult:
+    """Test whether two samples of durations have one law (Kolmogorov-Smirnov).
+
+    The statistic is ``max |F1(t) - F2(t)| * sqrt(n1 n2 / (n1 + n2))``, with the
+    empirical distribution functions compared after all ties at each t. It is judged by
+    Kolmogorov's limit law, which rejects too seldom for small or heavily tied samples.
+
+    Parameters
+    ----------
+    first, second : array_like
+        Complete durations, in one unit.
+    alpha : float
+        The significance level.
+
+    Returns
+    -------
+    TestResult
+        With `statistic`, `critical_value`, `pvalue` and `rejected`; `dof` is None.
+
+    Examples
+    --------
+    >>> import smxr
+    >>> result = smxr.uniformity_test([3, 3, 6, 9], [3, 6, 6, 12])
+    >>> round(result.statistic, 4), round(result.critical_value, 4), result.rejected
+    (0.3536, 1.3581, False)
+    """
+    from scipy import special
+
+    check_alpha(alpha)
+    one, other = np.sort(flat_sample(first)), np.sort(flat_sample(second))
+    # A change of unit may move equal durations apart by a bit; they still tie.
+    times = np.concatenate([one, other]) * (1 + 1e-12)
+    below = [np.searchsorted(s, times, side="right") / len(s) for s in (one, other)]
+    size = len(one) * len(other) / len(times)
+    statistic = float(abs(below[0] - below[1]).max() * size**0.5)
+    critical = float(special.kolmogi(alpha))
+    pvalue = float(special.kolmogorov(statistic))
+    return TestResult(statistic, None, critical, pvalue, statistic > critical)
+
+
+def pool_experiments(
+    tables: Iterable[pd.DataFrame] | Mapping[Hashable, pd.DataFrame],
+    *,
+    alpha: float = 0.05,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Pool the sojourn tables of several experiments, where they agree.
+
+    For each transition, the first sample starts the pool. Each later one is compared
+    with the pool so far by `uniformity_test`, and joins it unless rejected, so put the
+    most trusted experiment first. Censored rows are not tested: one with an unseen
+    start follows its transition, and one with an unseen end is left out if any of that
+    experiment's transitions from its state is.
+
+    Rows that are left out no longer count as jumps or starts. If the report shows any,
+    the pooled table serves for sojourn laws, but its jump frequencies are distorted.
+
+    Parameters
+    ----------
+    tables : sequence or mapping of pandas.DataFrame
+        The keys of a mapping name the experiments, which are otherwise numbered from 0.
+        Tables that record their time unit are converted to that of the first.
+    alpha : float
+        The significance level of each test.
+
+    Returns
+    -------
+    pooled : pandas.DataFrame
+        A sojourn table with the column ``experiment``. Its ``realization`` is numbered
+        anew, so that none spans two experiments.
+    report : pandas.DataFrame
+        A row for each transition of each experiment: ``state``, ``next_state``,
+        ``experiment``, ``size`` (rows), ``statistic``, ``critical_value``, ``pvalue``
+        (NaN where nothing was tested) and ``joined``.
+
+    Examples
+    --------
+    >>> import smxr
+    >>> table = smxr.datasets.ferry_weather()[:144]  # From c1 to c2.
+    >>> slow = table.assign(duration=table.duration * 9)
+    >>> pooled, report = smxr.pool_experiments([table[::2], slow, table[1::2]])
+    >>> len(pooled), report.joined.tolist()
+    (144, [True, False, True])
+    """
+    check_alpha(alpha)
+    named = _named(tables)
+    rows, unit, step = _joined(named)
+    states = dict.fromkeys(
+        [*rows["state"].unique(), *rows["next_state"].dropna().unique()]
+    )
+    label_array(states, "The pooled table")
+    number = np.repeat(np.arange(len(named)), [len(table) for table in named.values()])
+    seen = rows["next_state"].notna().to_numpy()
+    if "left_censored" in rows:
+        rows["left_censored"] = rows["left_censored"].isin([True])
+        seen = seen & ~rows["left_censored"].to_numpy()
+    time = rows["duration"].to_numpy()
+    keep = np.ones(len(rows), dtype=bool)
+    pools: dict[Any, Any] = {}
+    refused, report, names = set(), [], list(named)
+    codes = [pd.factorize(rows[name])[0] for name in PAIR]
+    groups = rows.groupby([*codes, number]).indices
+    # A missing next state has the code -1, and is judged after the state's jumps.
+    for state, to, i in sorted(groups, key=lambda key: (key[0], key[1] < 0, *key[1:])):
+        own = groups[state, to, i]
+        sample, pool = time[own[seen[own]]], pools.get((state, to), [])
+        figures, joined = [np.nan] * 3, to >= 0 or (state, i) not in refused
+        if len(sample) and len(pool):
+            test = uniformity_test(pool, sample, alpha=alpha)
+            figures, joined = (
+                [test.statistic, test.critical_value, test.pvalue],
+                not test.rejected,
+            )
+        if joined:
+            pools[state, to] = np.concatenate([pool, sample])
+        else:
+            refused.add((state, i))
+        keep[own] = joined
+        pair = [rows[name].iloc[own[0]] for name in PAIR]
+        report.append([*pair, names[i], len(own), *figures, joined])
+    pooled = rows[keep].reset_index(drop=True)
+    return stamp(pooled, unit, step) if unit else pooled, pd.DataFrame(
+        report, columns=_REPORT
+    )
+
+
+def _named(tables: Any) -> dict[Hashable, pd.DataFrame]:
+    if isinstance(tables, pd.DataFrame) or not isinstance(tables, Iterable):
+        raise InputError(
+            f"tables is one {type(tables).__name__}. Give a list of sojourn tables, "
+            "one for each experiment."
+        )
+    named = dict(tables if isinstance(tables, Mapping) else enumerate(tables))
+    if not named:
+        raise InputError("tables is empty. Give at least one sojourn table.")
+    for name, table in named.items():
+        if not isinstance(table, pd.DataFrame):
+            raise InputError(
+                f"Experiment {show(name)} is a {type(table).__name__}. Give a sojourn "
+                "table, such as smxr.sojourns and smxr.read_log return."
+            )
+        try:
+            read_table(table, _unit(table) or "hours")
+        except InputError as error:
+            raise InputError(f"In experiment {show(name)}: {error}") from None
+    return named
+
+
+def _unit(table: pd.DataFrame) -> str | None:
+    return table.attrs.get("smxr", {}).get("time_unit")
+
+
+def _joined(
+    named: dict[Hashable, pd.DataFrame],
+) -> tuple[pd.DataFrame, str | None, float | None]:
+    """Stack the tables; return also their unit and sampling step, where known."""
+    numeric = {
+        k: pd.api.types.is_numeric_dtype(t["duration"]) for k, t in named.items()
+    }
+    units = [unit for table in named.values() if (unit := _unit(table))]
+    bare = [name for name, table in named.items() if numeric[name] and not _unit(table)]
+    if bare and (
+        len(set(map(seconds_in, units))) > 1 or not (units or all(numeric.values()))
+    ):
+        raise InputError(
+            f"The durations of experiment {listing(bare)} have no unit, and the others "
+            "do not settle which is meant. Give them as timedeltas, with "
+            "pandas.to_timedelta."
+        )
+    unit = units[0] if units else None if bare else "hours"
+    parts, steps, count = [], [], 0
+    for name, table in named.items():
+        factor, step = read_stamp(table, unit) if unit else (1.0, None)
+        time = as_durations(table["duration"].to_numpy(), unit or "hours", "duration")
+        realization = _realizations(table) + count
+        part = table.assign(duration=time * factor, realization=realization)
+        if "start" in part and pd.api.types.is_numeric_dtype(part["start"]):
+            part["start"] = part["start"] * factor
+        part["experiment"] = [name] * len(part)
+        part.attrs = {}
+        parts.append(part)
+        steps.append(step or np.nan)
+        count = realization.max() + 1
+    step = steps[0] if np.allclose(steps, steps[0], atol=0) else None
+    return pd.concat(parts, ignore_index=True), unit, step
+
+
+def _realizations(table: pd.DataFrame) -> np.ndarray:
+    """Number a table's realizations from 0, as `identify` reads them."""
+    if "realization" in table:
+        return pd.factorize(table["realization"], sort=True)[0]
+    both = pd.concat([table[name].astype(object) for name in PAIR])
+    state, following = pd.factorize(both)[0].reshape(2, -1)
+    broken = (state[1:] != following[:-1]) & ("start" not in table)
+    return np.cumsum(np.insert(broken, 0, False))
