@@ -181,6 +181,8 @@ def test_inputs_are_left_as_they_were():
         ([cycle()] * 2, pd.Index([1, 1], name="site"), "repeat 1 along 'site'"),
         ([cycle(), cycle(states=[1, 2])], "site", "mixes strings and integers"),
         ([cycle().assign_coords(site=1), cycle()], "site", "Model 1 has no label"),
+        ({("x", 1): cycle()}, "site", "single values"),
+        ({"x": cycle(), 1: cycle()}, "site", "of one kind"),
         ({"x": cycle().expand_dims("site")}, "site", "already"),
         (
             [cycle().expand_dims(z=[1]), cycle().expand_dims("z")],

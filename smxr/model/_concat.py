@@ -138,6 +138,11 @@ def _along(models: Any, dim: Any) -> tuple[list[xr.Dataset], str]:
                 f"There are {len(parts)} models but {len(labels)} labels along "
                 f"'{name}': {listing(labels)}. Give one label for each model."
             )
+        if len({isinstance(k, str) for k in labels}) > 1 or any(map(np.ndim, labels)):
+            raise InputError(
+                f"The labels along '{name}' are {listing(labels)}. Give single values "
+                "of one kind, and call concat again for each further dimension."
+            )
         if any(name in part.dims for part in parts):
             raise InputError(
                 f"A model has the dimension '{name}' already, so it cannot take one "
