@@ -75,6 +75,16 @@ def time_shares(members: Members, found: Classes) -> Array:
         return np.where(found.stationary > 0, time / found.total(time), 0.0)
 
 
+def entry_rates(members: Members, found: Classes) -> Array:
+    """``(m, n)``: long-run departures from each state per unit of time.
+
+    NaN in a class that can be reached and whose sojourns all take no time.
+    """
+    visits = found.weight(members.initial) * found.stationary * ~members.absorbing
+    time = found.total(found.stationary * members.holding)
+    return np.where(visits > 0, visits / np.where(time > 0, time, np.nan), 0.0)
+
+
 def limit(members: Members) -> Array:
     """``(m, n)``: the long-run share of time in each state."""
     found = classes(members.probability)

@@ -55,6 +55,11 @@ class Members:
         return self.probability.sum(axis=-1) == 0
 
     @property
+    def unused(self) -> Array:
+        """``(m, n)``: the states that are neither entered nor left."""
+        return self.absorbing & ~self.probability.any(axis=1) & (self.initial == 0)
+
+    @property
     def holding(self) -> Array:
         """``(m, n)``: the mean length of a visit; 0 for states that are never left."""
         return np.vecdot(self.probability, self.mean)
@@ -158,7 +163,9 @@ def _run(
     prob = flat[1]
     present = np.flatnonzero(~np.isnan(prob).all(axis=(1, 2)))
     result = np.full((len(prob), *shape), np.nan)
-    step = max(1, _BLOCK // math.prod(prob.shape[1:]))
+    # Long lists of atoms make the blocks smaller.
+    width = max(math.prod(prob.shape[1:]), *(math.prod(tail) // 16 for tail in tails))
+    step = max(1, _BLOCK // width)
     for start in progress(range(0, len(present), step), "predicting"):
         rows = present[start : start + step]
         block = [array[rows] for array in flat]

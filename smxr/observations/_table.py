@@ -22,6 +22,11 @@ def stamp(
     return table
 
 
+def stamped_unit(table: pd.DataFrame) -> str | None:
+    """Return the unit that a table was made in, if it records one."""
+    return table.attrs.get(_KEY, {}).get("time_unit")
+
+
 def read_stamp(table: pd.DataFrame, time_unit: str) -> tuple[float, float | None]:
     """Return the factor that takes the durations to `time_unit`, and their step in it.
 
