@@ -188,7 +188,10 @@ class Gamma(_Shifted):
         return special.gammaincinv(shape, q)
 
     def _limited_mean(self, x: Array, shape: Array) -> Array:
-        return shape * special.gammainc(shape + 1, x) + x * special.gammaincc(shape, x)
+        # Survival follows from a recurrence: SciPy's own is slow for shapes below 1.
+        below = special.gammainc(shape + 1, x)
+        last = np.exp(self._logpdf(x, shape + 1))
+        return shape * below + x * np.maximum(1 - below - last, 0)
 
     def _mean(self, shape: Array) -> Array:
         return shape

@@ -5,13 +5,14 @@ import numpy as np
 from smxr._errors import listing, warn
 from smxr._types import Array, Label
 from smxr.identification._estimate import Estimates
-from smxr.model._status import LONG_TAIL
+from smxr.model._status import LONG_TAIL, STATUS_NAMES, Status
 
+_UNSEEN = 0.15
 _MANY = 20  # Censored sojourns; fewer come from the edges of any short record.
 
 
 def warn_of_weak_data(found: Estimates, labels: list[Label]) -> None:
-    """Name the states that are never left, and those whose means rest on no data."""
+    """Name the states that are never left, or whose means rest on no data."""
     if found.stranded.any():
         warn(
             f"Never seen to be left, or only for another such state: "
@@ -27,13 +28,24 @@ def warn_of_weak_data(found: Estimates, labels: list[Label]) -> None:
             "results, are extrapolated by a family or cut short by an empirical law. "
             "Trust predictions within the observed durations only."
         )
+    unseen = found.arrays.get("unseen_mass", np.zeros((*tail.shape, 1)))
+    if (short := unseen > _UNSEEN).any():
+        warn(
+            f"By the family that was named, up to {unseen[short].max():.0%} of "
+            f"sojourns in {_states(short.any(axis=-1), labels)} fall between two "
+            "samples. Their mean, and the state's share of time, come out below what "
+            "the record shows by as much. To keep the observed shares, use "
+            "families='auto'."
+        )
 
 
 def warn_of_gaps(found: Estimates) -> None:
     """Say so if gaps leave little of a series."""
+    arrays = found.arrays
+    whole = arrays["sample_size"] * (arrays["fit_status"] != STATUS_NAMES[Status.ROUGH])
     used, cut, seen = (
-        np.nansum(found.arrays[name]) / len(found.stranded)
-        for name in ("sample_size", "censored_count", "transition_count")
+        np.nansum(values) / len(values)
+        for values in (whole, arrays["censored_count"], arrays["transition_count"])
     )
     if max(cut, seen - used) > _MANY + used:
         warn(

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from smxr._types import Array
-from smxr.distributions._evaluate import moment
 from smxr.distributions._family import fitted_names
 from smxr.identification._aalen_johansen import Atoms
 from smxr.identification._classic import classic_choice, even_sample
@@ -19,6 +18,7 @@ from smxr.identification._likelihood import (
     log_likelihood,
     posterior,
     terms,
+    unseen_mass,
 )
 from smxr.identification._mle import fit_families
 from smxr.identification._newton import Optimum, maximise
@@ -65,8 +65,10 @@ def choose_mle(
         life_table_test(sample, fit, posterior(sample, fit.log_p, own))
         for fit, own in zip(fits, parts, strict=True)
     ]
-    mean, unseen = np.stack([_summaries(sample, fit) for fit in fits], axis=1)
-    sound = np.isfinite(mean) & np.array([found.converged for found in rounds])
+    unseen = np.array([unseen_mass(sample, fit) for fit in fits])
+    sound = np.isfinite([fit.means() for fit in fits]) & np.array(
+        [found.converged for found in rounds]
+    )
     pvalue = np.array([test.pvalue for test in tests])
     passed = sound & (named | ~(pvalue < alpha))
     admitted = passed & (named | (unseen <= MOST_UNSEEN))
@@ -85,8 +87,13 @@ def choose_mle(
     )
     start = replace(blank, kind=kind, values=values, log_p=log_p).only(chosen)
     status = np.select(
-        [chosen, passed.any(axis=0), sound.any(axis=0)],
-        [Status.CONVERGED, Status.COARSE, Status.REJECTED],
+        [
+            chosen,
+            passed.any(axis=0),
+            sound.any(axis=0),
+            unseen.max(axis=0) > MOST_UNSEEN,
+        ],
+        [Status.CONVERGED, Status.COARSE, Status.REJECTED, Status.COARSE],
         Status.FAILED,
     )
     tested = chosen | (status == Status.REJECTED)
@@ -95,15 +102,6 @@ def choose_mle(
         for each in zip(*tests, strict=True)
     )
     return Choice(maximise(sample, start), status, Tests(*fields))
-
-
-def _summaries(sample: Sample, fit: Fit) -> Array:
-    """``(2, s, j)``: each law's mean, and its share of unseen short sojourns."""
-    result = np.full((2, fit.kind.size), np.nan)
-    for family, mask, values in fit.laws():
-        result[0, mask] = moment(family, "mean", values)
-        result[1, mask] = -np.expm1(sample.sampling.log_seen(family, values))
-    return result.reshape(2, *sample.shape)
 
 
 def _best_rounds(

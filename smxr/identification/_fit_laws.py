@@ -7,7 +7,6 @@ import numpy as np
 
 from smxr._ragged import heads, members_of, padded, sums
 from smxr._types import Array
-from smxr.distributions._evaluate import moment
 from smxr.identification._aalen_johansen import (
     Atoms,
     Estimate,
@@ -27,6 +26,7 @@ from smxr.identification._likelihood import (
     Sample,
     log_likelihood,
     terms,
+    unseen_mass,
 )
 from smxr.identification._mle import first_estimate
 from smxr.identification._options import NONE, Options, is_discrete
@@ -58,6 +58,7 @@ def fit_laws(tally: Tally, estimate: Estimate, options: Options) -> dict[str, Ar
         name: np.full((rows, n), np.nan)
         for name in (
             "transition_probability_se",
+            "unseen_mass",
             "test_statistic",
             "test_dof",
             "test_pvalue",
@@ -95,9 +96,7 @@ def fit_laws(tally: Tally, estimate: Estimate, options: Options) -> dict[str, Ar
         status == Status.EQUAL,
         np.where(discrete & (size > 0), candidates[..., 0], NONE),
     )
-    mean = estimate.mean.copy()
-    for family, mask, values in fit.laws():
-        mean.ravel()[mask] = moment(family, "mean", values)
+    mean = np.where(kind == EMPIRICAL, estimate.mean, fit.means())
     code = np.select([size == 0, kind == EMPIRICAL], [0, 1], kind + 2)
     pvalue = out["test_pvalue"]
     verdict = np.select(
@@ -191,6 +190,7 @@ def _record(
         choice.optimum.values_se,
     )
     out["fit_status"][at] = np.where(tried, choice.status, out["fit_status"][at])
+    out["unseen_mass"][at] = np.where(empirical, np.nan, unseen_mass(sample, fit))
     for name, values in choice.tests._asdict().items():
         out[f"test_{name}"][at] = values
     reached = log_likelihood(sample, np.log(prob), terms(sample, fit))

@@ -250,7 +250,7 @@ def _from_series(
         single = data.size == len(times)
         options = replace(options, atoms=most if single else min(most, _GRID_ATOMS))
     coords: dict[Hashable, Any] = {
-        name: coord.variable.compute()
+        name: coord.variable
         for name, coord in data.coords.items()
         if axis.dim not in coord.dims and name not in request.keys
     }

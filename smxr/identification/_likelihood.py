@@ -13,7 +13,7 @@ import numpy as np
 from smxr._errors import warn
 from smxr._ragged import members_of, sums
 from smxr._types import Array
-from smxr.distributions._evaluate import is_valid
+from smxr.distributions._evaluate import is_valid, moment
 from smxr.distributions._family import Family
 from smxr.identification._sampling import Sampling
 
@@ -110,6 +110,13 @@ class Fit:
                 own = {k: flat[mask, self.names.index(k)] for k in family.parameters}
                 yield family, mask, own
 
+    def means(self) -> Array:
+        """``(s, j)``: each law's mean; NaN if it is empirical."""
+        result = np.full(self.kind.size, np.nan)
+        for family, mask, values in self.laws():
+            result[mask] = moment(family, "mean", values)
+        return result.reshape(self.kind.shape)
+
 
 class Terms(NamedTuple):
     """The parts of the log-likelihood that depend on the laws."""
@@ -138,6 +145,14 @@ def observe(sample: Sample, fit: Fit, slot: Array, t: Array, ending: bool) -> Ar
         except Exception as error:
             report_failure(family, error)
     return result
+
+
+def unseen_mass(sample: Sample, fit: Fit) -> Array:
+    """``(s, j)``: each law's share of sojourns that fall between two samples."""
+    result = np.zeros(fit.kind.size)
+    for family, mask, values in fit.laws():
+        result[mask] = -np.expm1(sample.sampling.log_seen(family, values))
+    return result.reshape(sample.shape)
 
 
 def report_failure(family: Family, error: Exception) -> None:

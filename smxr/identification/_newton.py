@@ -20,11 +20,13 @@ from smxr.identification._likelihood import (
     log_likelihood,
     posterior,
     terms,
+    unseen_mass,
 )
 
 _H = 1e-4  # The step of finite differences.
 _ROUNDS = 100
 _LONGEST_STEP = 2.0
+_ALL_UNSEEN = 0.9
 _GAIN = 1e-8  # A state is done when a step promises less log-likelihood than this.
 
 
@@ -49,12 +51,18 @@ def maximise(sample: Sample, start: Fit) -> Optimum:
     parts = terms(part, now)
     for _ in range(_ROUNDS):
         gradient, information[active] = _derivatives(part, now, parts, width)
+        # Rounded data can draw a law towards one whose sojourns are all too short to
+        # see. Such an exit stops there, so that its state can finish.
+        lost = unseen_mass(part, now) > _ALL_UNSEEN
+        kept = ~(lost[..., None] & (np.arange(width) > 0)).reshape(gradient.shape)
+        gradient *= kept
+        information[active] *= kept[:, :, None] & kept[:, None, :]
         step = np.einsum(
             "sab,sb->sa", _inverse(information[active], absolute=True), gradient
         )
         step = step.reshape(-1, exits, width)
         gain = abs(step * gradient.reshape(step.shape)).sum(axis=-1)
-        converged[active] = gain < 1e4 * _GAIN
+        converged[active] = (gain < 1e4 * _GAIN) & ~lost
         step *= _LONGEST_STEP / np.maximum(
             abs(step).max(axis=(1, 2), keepdims=True), _LONGEST_STEP
         )

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smxr._ragged import heads
 from smxr._types import Array
 from smxr.distributions._evaluate import Values, evaluate
 from smxr.distributions._family import Family
@@ -34,7 +35,7 @@ class Sampling:
         """Log density of an exact duration, or log probability of a rounded one."""
         if not self.step:
             return evaluate(family, "logpdf", t, _pick(values, law))
-        chance = self._rounded(family, _pick(values, law), t, ending=True)
+        chance = self._rounded(family, values, law, t, ending=True)
         return chance - self.log_seen(family, values)[law]
 
     def log_outlasting(
@@ -43,7 +44,7 @@ class Sampling:
         """Log probability that a duration, as observed, exceeds t."""
         if not self.step:
             return evaluate(family, "logsf", t, _pick(values, law))
-        chance = self._rounded(family, _pick(values, law), t, ending=False)
+        chance = self._rounded(family, values, law, t, ending=False)
         return np.minimum(chance - self.log_seen(family, values)[law], 0)
 
     def log_seen(self, family: Family, values: Values) -> Array:
@@ -54,27 +55,41 @@ class Sampling:
         step = np.full(size, self.step)
         return np.log(evaluate(family, "limited_mean", step, values) / step)
 
-    def _rounded(self, family: Family, values: Values, t: Array, ending: bool) -> Array:
+    def _rounded(
+        self, family: Family, values: Values, law: Array, t: Array, ending: bool
+    ) -> Array:
         step = self.step
         nodes, weights = _TRIANGLE if ending else _FLAT
-        logs = evaluate(
-            family, "logpdf" if ending else "logsf", t + step * nodes[:, None], values
+        method, own = "logpdf" if ending else "logsf", _pick(values, law)
+        low, middle, high = logs = evaluate(
+            family, method, t + step * nodes[:, None], own
         )
         top = logs.max(axis=0)
-        terms = weights[:, None] * np.exp(logs - top)
-        result = top + np.log(terms.sum(axis=0) * (step if ending else 1))
+        total = (weights[:, None] * np.exp(logs - top)).sum(axis=0)
+        result = top + np.log(total * (step if ending else 1))
         result[np.isneginf(top)] = -np.inf
-        smooth = (abs(logs[2] - logs[0]) < 0.3) & (
-            abs(logs[2] - 2 * logs[1] + logs[0]) < 0.005
-        )
-        smooth &= t > (_SMOOTH_FROM - 0.5) * step + values.get("loc", 0)
+        smooth = (abs(high - low) < 0.3) & (abs(high - 2 * middle + low) < 0.005)
+        smooth &= t > (_SMOOTH_FROM - 0.5) * step + own.get("loc", 0)
         steep = np.flatnonzero(~(smooth & family.regular))
-        knots = t[steep] + step * np.arange(-1 if ending else 0, 2)[:, None]
-        limited = evaluate(family, "limited_mean", knots, _pick(values, steep))
-        closed = np.diff(limited, n=len(knots) - 1, axis=0)[0] * (-1 if ending else 1)
-        sound = closed > 1e-8 * limited[-1]
+        limited = self._limited_means(family, values, law[steep], t[steep], 2 + ending)
+        closed = limited[0] - limited[1]
+        if ending:
+            closed = limited[1] - limited[2] - closed
+        sound = closed > 1e-8 * limited[0]
         result[steep[sound]] = np.log(closed[sound] / step)
         return result
+
+    def _limited_means(
+        self, family: Family, values: Values, law: Array, t: Array, count: int
+    ) -> list[Array]:
+        """Return L at ``t + step``, ``t``, ...; successive durations share knots."""
+        fresh = np.flatnonzero(heads(law, np.rint(t / self.step) - np.arange(len(t))))
+        found = [evaluate(family, "limited_mean", t + self.step, _pick(values, law))]
+        for back in range(count - 1):
+            knots, own = t[fresh] - back * self.step, _pick(values, law[fresh])
+            found.append(np.roll(found[-1], 1))
+            found[-1][fresh] = evaluate(family, "limited_mean", knots, own)
+        return found
 
 
 def _pick(values: Values, index: Array) -> dict[str, Array]:

@@ -15,7 +15,7 @@ from smxr.distributions._laws import Laws
 from smxr.model._labelled import along_states, join_exactly, numbers
 from smxr.model._laws import law_arrays
 from smxr.model._schema import CORE, PAIR, STATE, assemble, label_array, labels_of
-from smxr.model._units import as_durations, conversion, time_unit_name
+from smxr.model._units import as_durations, time_unit_name
 from smxr.model._validate import TOLERANCE, check_values, refuse
 
 
@@ -154,11 +154,15 @@ def _infer_states(*inputs: Any) -> list[Any]:
 
 
 def _means(given: Any, labels: list[Label], unit: str) -> xr.DataArray:
-    mean = along_states(given, labels, "mean_sojourn", np.nan)
-    factor = 1.0
-    if isinstance(given, xr.DataArray) and given.dtype.kind in "fiu":
-        factor = conversion(given.attrs.get("units", unit), unit)
-    return mean.copy(data=factor * as_durations(mean.values, unit, "mean_sojourn"))
+    def convert(values: Any) -> Any:
+        if not isinstance(values, xr.DataArray):
+            return values
+        converted = as_durations(values, unit, "mean_sojourn")
+        return values.copy(data=converted).assign_attrs(units=unit)
+
+    if isinstance(given, Mapping):
+        given = {key: convert(value) for key, value in given.items()}
+    return convert(along_states(given, labels, "mean_sojourn", np.nan))
 
 
 def _initial(given: Any, labels: list[Label], prob: xr.DataArray) -> xr.DataArray:

@@ -103,7 +103,9 @@ def _from_mapping(
     for index, values in zip(varying, join_exactly(*varying.values()), strict=True):
         mask = np.zeros(table.shape, dtype=bool)
         mask[index] = True
-        result = xr.where(xr.DataArray(mask, dims=PAIR[:rank]), values, result)
+        result = xr.where(
+            xr.DataArray(mask, dims=PAIR[:rank]), values, result, keep_attrs=False
+        )
     return result
 
 

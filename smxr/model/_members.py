@@ -22,7 +22,7 @@ from smxr.model._schema import (
     text,
     time_unit,
 )
-from smxr.model._validate import TOLERANCE, aligned, check_values, refuse
+from smxr.model._validate import TOLERANCE, aligned, check_laws, check_values, refuse
 
 _NEEDS_LAWS = (
     "Give the model laws with smxr.assume_laws(model, 'exponential'), with "
@@ -82,6 +82,7 @@ def checked(model: xr.Dataset, *, laws: bool = False) -> xr.Dataset:
                 "This needs a family for every possible jump",
                 _NEEDS_LAWS,
             )
+            check_laws(model)
     return model
 
 

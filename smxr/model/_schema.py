@@ -39,6 +39,7 @@ FIELDS = {
     "sample_size": Field(PAIR, "number of complete sojourns used", unused=0.0),
     "censored_count": Field(STATE, "number of censored sojourns used", unused=0.0),
     "tail_mass": Field(STATE, "chance of outlasting the longest sojourn", unused=0.0),
+    "unseen_mass": Field(PAIR, "chance of falling between two samples"),
     "fit_status": Field(PAIR, "status of the fit", None, ""),
     "transition_probability_se": Field(PAIR, "standard error of the probability"),
     "parameters_se": Field((*PAIR, "parameter"), "standard error of parameters", None),

@@ -61,7 +61,7 @@ def find_time(data: xr.DataArray) -> Hashable | None:
     ranks = {}
     for name, coord in data.coords.items():
         if coord.ndim == 1:
-            dates = coord.dtype.kind == "M" or _is_cftime(coord.values)
+            dates = coord.dtype.kind == "M" or _is_cftime(coord)
             marked = coord.attrs.get("standard_name") == "time" or (
                 coord.attrs.get("axis") == "T"
             )
@@ -120,8 +120,9 @@ def calendar_groups(times: Any, key: str) -> tuple[Array, Array]:
     return group, np.array(SEASONS)[labels] if key == "season" else labels.astype(int)
 
 
-def _is_cftime(values: Array) -> bool:
-    return values.dtype == object and values.size > 0 and hasattr(values[0], "calendar")
+def _is_cftime(coord: xr.DataArray) -> bool:
+    loaded = coord.dtype == object and coord.size > 0 and not coord.chunks
+    return loaded and hasattr(coord.values[0], "calendar")
 
 
 def _offsets(times: xr.DataArray, unit: str) -> Array:

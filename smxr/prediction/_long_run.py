@@ -165,6 +165,14 @@ def expected_cost(model: xr.Dataset, cost_rate: Any, horizon: Duration) -> xr.Da
         raise InputError(
             f"cost_rate lacks the states {listing(missing)}. Give each a rate, or 0."
         )
+    if isinstance(cost_rate, Mapping):
+        own = {getattr(v, "attrs", {}).get("units") for v in cost_rate.values()}
+        if len(own) > 1:
+            raise InputError(
+                f"The entries of cost_rate differ in their units: {listing(own)}. "
+                "Give all the same units, or none."
+            )
+        rate = rate.assign_attrs(units=own.pop())
     total, rate = join_exactly(total, rate)
     if not (total.chunks or rate.chunks):
         refuse(

@@ -1,0 +1,64 @@
+"""``model.smxr``: the functions that take a model first, as its methods."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import xarray as xr
+
+from smxr.io._netcdf import save
+from smxr.model._assume import assume_laws
+from smxr.model._laws import sojourn_distribution
+from smxr.model._summary import summary
+from smxr.model._threats import separate_threats
+from smxr.model._validate import validate
+from smxr.prediction._long_run import (
+    embedded_stationary,
+    expected_cost,
+    limit_probabilities,
+    mean_state_sojourn,
+    total_sojourn,
+)
+from smxr.prediction._passage import mean_first_passage
+from smxr.prediction._rates import sojourn_cdf, transition_rates
+from smxr.prediction._simulate import simulate
+from smxr.prediction._transient import reliability, transient_probabilities
+from smxr.prediction._variance import total_sojourn_std
+from smxr.prediction._windows import waiting_time, window_probability
+
+
+def _forward(function: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(function)
+    def method(self: "SmxrAccessor", *args: Any, **kwargs: Any) -> Any:
+        return function(self._model, *args, **kwargs)
+
+    return method
+
+
+@xr.register_dataset_accessor("smxr")
+class SmxrAccessor:
+    """Forwards to the functions of the same name, and keeps no state of its own."""
+
+    def __init__(self, model: xr.Dataset) -> None:
+        self._model = model
+
+    validate = _forward(validate)
+    summary = _forward(summary)
+    sojourn_distribution = _forward(sojourn_distribution)
+    assume_laws = _forward(assume_laws)
+    separate_threats = _forward(separate_threats)
+    embedded_stationary = _forward(embedded_stationary)
+    mean_state_sojourn = _forward(mean_state_sojourn)
+    limit_probabilities = _forward(limit_probabilities)
+    total_sojourn = _forward(total_sojourn)
+    total_sojourn_std = _forward(total_sojourn_std)
+    expected_cost = _forward(expected_cost)
+    transition_rates = _forward(transition_rates)
+    sojourn_cdf = _forward(sojourn_cdf)
+    transient_probabilities = _forward(transient_probabilities)
+    reliability = _forward(reliability)
+    mean_first_passage = _forward(mean_first_passage)
+    window_probability = _forward(window_probability)
+    waiting_time = _forward(waiting_time)
+    simulate = _forward(simulate)
+    save = _forward(save)
