@@ -58,7 +58,7 @@ def registry() -> dict[str, Family]:
         plugin = f"'{entry.name}' ({entry.value}){package}"
         try:
             offered = _load(entry)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             warn(
                 f"The smxr plugin {plugin} is broken, so its families are unavailable: "
                 f"{type(error).__name__}: {error}. Repair or uninstall it."
