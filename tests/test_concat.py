@@ -163,7 +163,7 @@ def test_models_with_threats_can_still_be_unstacked():
 def test_inputs_are_left_as_they_were():
     models = [cycle(), with_law(law("gamma", 2, 3, 0), "days", "bc")]
     copies = [model.copy(deep=True) for model in models]
-    smxr.concat(models, "site")
+    assert smxr.concat(models, "site").state.attrs == {"long_name": "state"}
     for model, copy in zip(models, copies, strict=True):
         xr.testing.assert_identical(model, copy)
 

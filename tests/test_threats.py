@@ -154,6 +154,20 @@ def test_unstacking_a_selection_and_a_dataset():
         smxr.unstack_states(means.isel(state=[0, 0]))
 
 
+def test_inputs_keep_their_attributes_and_pass_them_on():
+    site = xr.DataArray([54.5, 55.0], dims="lat", attrs={"units": "degrees_north"})
+    model = smxr.concat([cycle((9, 3))] * 2, site)
+    inputs = [
+        model,
+        *smxr.datasets.ferry_threats().expand_dims(lat=site.values).values(),
+    ]
+    copies = [each.copy(deep=True) for each in inputs]
+    split = smxr.separate_threats(*inputs, conserve_time=True)
+    assert split.lat.attrs == {"units": "degrees_north"}
+    for each, copy in zip(inputs, copies, strict=True):
+        xr.testing.assert_identical(each, copy)
+
+
 def test_an_unused_state_stays_unused():
     model = smxr.build_model({(0, 1): 1, (1, 0): 1}, 5, states=[0, 1, 2], time_unit="h")
     split = smxr.separate_threats(model, {"fog": 0.1}, {"fog": 1})

@@ -19,26 +19,30 @@ def in_unit(model: xr.Dataset, unit: str) -> xr.Dataset:
     own = time_unit(model)
     factor = conversion(own, unit)
     changed = {
-        name: array.copy(data=array.data * factor).assign_attrs(units=unit)
+        name: xr.Variable(
+            array.dims, array.data * factor, array.attrs | {"units": unit}
+        )
         for name, array in model.data_vars.items()
         if array.attrs.get("units") == own
     }
     if factor != 1:
         for name in (name for name in _UNIT_BOUND if name in model):
-            changed[name] = model[name].copy(data=model[name].data * np.nan)
+            changed[name] = model[name].variable.copy(data=model[name].data * np.nan)
     if factor != 1 and "parameters" in model:
         factors = _parameter_factors(model, factor)
         for name in (name for name in ("parameters", "parameters_se") if name in model):
-            changed[name] = (model[name] * factors).assign_attrs(model[name].attrs)
-    return model.assign({name: array.variable for name, array in changed.items()})
+            changed[name] = model[name].variable * factors
+            changed[name].attrs = model[name].attrs
+    return model.assign(changed)
 
 
-def _parameter_factors(model: xr.Dataset, factor: float) -> xr.DataArray:
-    table = model["parameters"]
+def _parameter_factors(model: xr.Dataset, factor: float) -> xr.Variable:
+    # Bare variables: older xarray strips attributes from the caller's coordinates.
+    table = model["parameters"].variable
     return xr.apply_ufunc(
         _factors,
-        model["family"],
-        table.chunk(parameter=-1) if table.chunks else table,
+        model["family"].variable,
+        table.chunk({"parameter": -1}) if table.chunks else table,
         kwargs={"labels": model["parameter"].values.tolist(), "factor": factor},
         input_core_dims=[[], ["parameter"]],
         output_core_dims=[["parameter"]],
