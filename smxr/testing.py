@@ -245,25 +245,28 @@ class _Suite:
 
 
 def _integrate(function: Callable[[Array], Array], edges: Array) -> Array:
-    """Integrate between each pair of edges, independently of what smxr derives."""
-    from scipy.integrate import quad_vec
+    """Integrate between each pair of edges, independently of what smxr derives.
 
-    start, width = edges[:-1], np.diff(edges)
-    if not len(width):
-        return width
-    # Scaled to about 1, so that small panels are as exact as large ones.
-    size = (
-        abs(function(start + width / 2) * width)
-        + abs(function(start + width / 1e3) * width) / 1e3
-    )
-    size = np.where(size > 1e-250, size, 1.0)
-    scaled = quad_vec(
-        lambda u: function(start + u * width) * width / size,
-        0,
-        1,
-        epsabs=1e-9,
-        epsrel=0,
-        norm="max",
-        limit=60,
-    )[0]
-    return scaled * size
+    Each panel is bisected until Gauss's rule agrees on a piece and on its halves.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(15)
+
+    def rule(start: Array, width: Array) -> Array:
+        values = function(start[:, None] + width[:, None] * (nodes + 1) / 2)
+        return values @ weights * width / 2
+
+    start, width, owner = edges[:-1], np.diff(edges), np.arange(len(edges) - 1)
+    whole, total = rule(start, width), np.zeros(len(owner))
+    allowed = 1e-10 * abs(whole)
+    for depth in range(40, -1, -1):
+        start = np.stack([start, start + width / 2])
+        width = np.stack([width / 2] * 2)
+        halves = rule(start.ravel(), width.ravel()).reshape(2, -1)
+        rough = abs(halves.sum(axis=0) - whole) > allowed[owner]
+        rough &= depth > 0 and rough.sum() < 2000  # Rounding noise never settles.
+        np.add.at(total, owner[~rough], halves.sum(axis=0)[~rough])
+        if not rough.any():
+            break
+        start, width, whole = (a[:, rough].ravel() for a in (start, width, halves))
+        owner = np.tile(owner[rough], 2)
+    return total

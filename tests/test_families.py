@@ -130,6 +130,13 @@ def test_the_suite_finds_faults(fault, message):
         check_family(type("Faulty", (Lomax,), fault)(), shape=3, scale=5)
 
 
+def test_the_suite_integrates_across_an_undeclared_corner():
+    triangle = type(get_family("triangular"))
+    silent = type("Silent", (triangle,), {"constraints": smxr.Family.constraints})
+    silent.breakpoints = smxr.Family.breakpoints
+    check_family(silent(), low=1, mode=2.345, high=5)
+
+
 def test_the_suite_refuses_a_finite_mean_for_a_heavy_tail():
     faulty = type("Faulty", (Lomax,), {"mean": lambda s, shape, scale: 1e9 * scale})
     with pytest.raises(AssertionError, match="should be inf"):
