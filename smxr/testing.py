@@ -143,7 +143,9 @@ class _Suite:
             )
             last = edges[-1] or 1.0
             var = body.sum() + self._tail(last, 2) - 2 * mean * self._tail(last, 1)
-        self.same("var", self.law.var(), var, floor=1e-99)
+        # The integrated mean is rounded, and the square of its error enters here.
+        noise = (1e-14 * mean) ** 2 if np.isfinite(mean) else 0.0
+        self.same("var", self.law.var(), var, floor=noise + 1e-99)
 
     def _tail(self, start: float, order: int) -> float:
         """Integrate ``order t**(order - 1) S(t)`` from `start` on, in log time."""
