@@ -87,9 +87,11 @@ def test_unlabelled_dimensions_are_padded_and_absent_ones_repeated():
 
 def test_scalar_coordinates_follow_their_members():
     placed = cycle().assign_coords(lat=54.5, port="Gdynia")
+    placed.coords["since"] = np.datetime64("2004-01-01", "ns")
     both = smxr.concat([cycle(), placed], "site")
     assert_array_equal(both.lat, [np.nan, 54.5])
     assert both.port.values.tolist() == ["", "Gdynia"]
+    assert both.since.isnull().values.tolist() == [True, False]
 
 
 @pytest.mark.parametrize("lazy", [False, True])

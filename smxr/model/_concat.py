@@ -199,8 +199,9 @@ def _axis(parts: list[xr.Dataset], dim: Hashable) -> pd.Index | range:
 
 def _blank(array: xr.DataArray | xr.Variable) -> Any:
     """Return what stands for no data in an array of this type."""
-    kinds = {"U": "", "O": "", "M": np.datetime64("NaT"), "m": np.timedelta64("NaT")}
-    return kinds.get(array.dtype.kind, np.nan)
+    if array.dtype.kind in "mM":
+        return np.array("NaT", dtype=array.dtype)[()]
+    return "" if array.dtype.kind in "UO" else np.nan
 
 
 def _reindex(model: xr.Dataset, labels: dict[Hashable, Any]) -> xr.Dataset:
