@@ -185,7 +185,7 @@ CASES = GRIDDED | {
     "no members": model(region=["a", "b"]).isel(region=[]),
     "no data": model(region=["a"]),
     "one row": model().isel(state=0),
-    "mean of models": model(replicate=3)[["transition_probability"]] / 2,
+    "sum of models": model(replicate=3).sum("replicate", keep_attrs=True),
     "annotated": annotated(),
     "number": xr.DataArray(2.5),
     "by state": result("state"),

@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from smxr._errors import (
@@ -18,15 +17,16 @@ from smxr._errors import (
     listing,
     require,
 )
-from smxr._limits import check_states
 from smxr.io._netcdf_blocks import gather
 from smxr.io._netcdf_json import from_json, to_json
-from smxr.io._netcdf_read import check_size, choose_chunks, explained, opened, read
+from smxr.io._netcdf_plain import read_plain
+from smxr.io._netcdf_read import explained, opened, read
+from smxr.io._netcdf_values import fingerprint
 from smxr.io._netcdf_write import Writer, check_savable
 from smxr.model._schema import REQUIRED
 from smxr.model._validate import aligned, check_values
 
-_HDF5, _CLASSIC = b"\x89HDF\r\n\x1a\n", (b"CDF\x01", b"CDF\x02")
+_SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02")
 
 
 def save(obj: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
@@ -64,6 +64,9 @@ def save(obj: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
     path = _local(path)
     with _replacing(path) as draft:
         blocks = gather(dataset.variables, os.path.dirname(draft))
+        if header["kind"] == "model":
+            parts = (block.read() for name in REQUIRED for block in blocks[name])
+            header["fingerprint"] = fingerprint(parts)
         with _writing(path), opened(draft, "w") as file:
             Writer(file, dataset, blocks).write(header)
 
@@ -106,23 +109,23 @@ def load(
     array([0.9, 0.1])
     """
     path = _local(path)
-    classic = _is_classic(path)
+    _check_signature(path)
     if chunks is not None:
         require("dask.array", "parallel")
     with explained(path):
         with opened(path) as file:
-            names = list(file.variables)
             own = "smxr_format" in file.ncattrs()
             if own:
                 dataset, manifest = read(file, path, chunks)
         if not own:
-            return _load_plain(path, names, classic, chunks)
-        if manifest["kind"] == "DataArray":
+            dataset = read_plain(path, chunks)
+            _check_model(dataset, path)
+        elif manifest["kind"] == "model":
+            _check_model(dataset, path, manifest["fingerprint"])
+        elif manifest["kind"] == "DataArray":
             (array,) = dataset.data_vars.values()
             array.name = from_json(manifest["name"])
             return array
-        if manifest["kind"] == "model":
-            _check_model(dataset, path)
         return dataset
 
 
@@ -142,7 +145,7 @@ def _as_dataset(obj: Any) -> tuple[xr.Dataset, dict[str, Any]]:
             f".unstack() or .reset_index({stacked[0]!r}) first."
         )
     if isinstance(obj, xr.Dataset):
-        return obj, {"kind": "model" if _is_valid_model(obj) else "Dataset"}
+        return obj, {"kind": "model" if _is_model(obj) else "Dataset"}
     name: Hashable = "data" if obj.name is None else obj.name
     while name in obj.coords or name in obj.dims:
         name = f"{name}_data"
@@ -150,52 +153,27 @@ def _as_dataset(obj: Any) -> tuple[xr.Dataset, dict[str, Any]]:
     return obj.to_dataset(name=name), header
 
 
-def _is_valid_model(dataset: xr.Dataset) -> bool:
-    """Tell whether `load` may insist on a valid model; a mean of models is none."""
+def _is_model(dataset: xr.Dataset) -> bool:
     try:
-        model = aligned(dataset)[list(REQUIRED)]
-        if any(variable.chunks for variable in model.data_vars.values()):
-            return False
-        check_values(model)
+        aligned(dataset)
     except SmxrError:
         return False
-    return True
+    return all(dataset[name].dtype.kind == "f" for name in REQUIRED)
 
 
-def _check_model(dataset: xr.Dataset, path: str) -> None:
+def _check_model(dataset: xr.Dataset, path: str, saved: int | None = None) -> None:
+    """Check a model, but not values that are as they were `saved`.
+
+    What was saved must load, and a quantile of models is no valid model.
+    """
     try:
         model = aligned(dataset)
-        if not any(model[name].chunks for name in REQUIRED):
+        if not any(model[name].chunks for name in REQUIRED) and (
+            saved is None or saved != fingerprint(dataset[k].values for k in REQUIRED)
+        ):
             check_values(model)
     except InputError as error:
         raise InputError(f"{path!r} holds an inconsistent model. {error}") from error
-
-
-def _load_plain(path: str, names: list[str], classic: bool, chunks: Any) -> xr.Dataset:
-    if missing := [name for name in REQUIRED if name not in names]:
-        raise InputError(
-            f"{path!r} is not an smxr file: it has no smxr_format attribute, and lacks "
-            f"a model's {listing(missing)}. It holds {listing(names)}. Read a record "
-            "with smxr.read_series, and other files with xarray.open_dataset."
-        )
-    with opened(path) as file:
-        # xarray reads these as it opens the file.
-        for name in file.variables.keys() & file.dimensions.keys():
-            check_size(path, name, file[name].size, np.dtype(float))
-        if "state" in file.dimensions:
-            check_states(len(file.dimensions["state"]), repr(path))
-    # The C library reads a truncated classic file as zeros; SciPy notices.
-    engine = "scipy" if classic else "netcdf4"
-    with xr.open_dataset(path, engine=engine, decode_timedelta=False) as model:
-        if chunks is not None:
-            shapes = [(v.dims, v.dtype) for v in model.data_vars.values()]
-            model = model.chunk(choose_chunks(chunks, model.sizes, shapes))
-        else:
-            for name, variable in model.variables.items():
-                check_size(path, name, variable.size, variable.dtype)
-            model = model.load()
-    _check_model(model, path)
-    return model.drop_encoding()
 
 
 def _local(path: Any) -> str:
@@ -211,22 +189,21 @@ def _local(path: Any) -> str:
     return full
 
 
-def _is_classic(path: str) -> bool:
-    """Tell classic netCDF from netCDF-4, and refuse any other file."""
+def _check_signature(path: str) -> None:
+    """Refuse a file that does not begin as netCDF-4 or classic netCDF does."""
     try:
         with open(path, "rb") as file:
-            start = file.read(len(_HDF5))
+            start = file.read(8)
     except FileNotFoundError as error:
         raise MissingFileError(f"There is no file {path!r}. Check the name.") from error
     except OSError as error:
         raise FileError(f"Cannot read {path!r}: {error.strerror}.") from error
-    if start != _HDF5 and not start.startswith(_CLASSIC):
+    if not start.startswith(_SIGNATURES):
         found = f"it begins with {start!r}" if start else "it is empty"
         raise InputError(
             f"{path!r} is not a netCDF file that smxr reads: {found}. Give a file from "
             "smxr.save; read tables with smxr.read_series or smxr.read_log."
         )
-    return start != _HDF5
 
 
 @contextlib.contextmanager

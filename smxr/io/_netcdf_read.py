@@ -17,8 +17,8 @@ from smxr._limits import MAX_MODEL_ENTRIES, check_states
 from smxr._types import Array
 from smxr.io._layout import Layout, Region, fill_absent, pair_axes
 from smxr.io._netcdf_json import from_json, named_dtype
-from smxr.io._netcdf_values import NO_LABEL, decode
-from smxr.io._netcdf_write import FORMAT, checksum
+from smxr.io._netcdf_values import NO_LABEL, checksum, decode
+from smxr.io._netcdf_write import FORMAT
 from smxr.model._schema import CORE, PAIR
 
 _REMEDY = "Copy the file again from its source, or save the object again"

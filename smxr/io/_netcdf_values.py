@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Mapping
+import zlib
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,6 +93,19 @@ def decode(
     if not np.can_cast(labels.dtype, dtype) and labels.size:
         raise ValueError(f"its labels do not fit the type {dtype}")
     return labels[numbers].astype(dtype, copy=False)
+
+
+def checksum(numbers: Array) -> int:
+    """Return a checksum of coordinate values, in their order."""
+    return zlib.crc32(np.ascontiguousarray(numbers, "<f8").tobytes())
+
+
+def fingerprint(arrays: Iterable[Array]) -> int:
+    """Return a checksum of floats that does not depend on their order or chunks."""
+    sums = (
+        array[abs(array) > 0].astype(float).view(np.uint64).sum() for array in arrays
+    )
+    return sum(map(int, sums)) % 2**64
 
 
 def null(dtype: np.dtype) -> Any:

@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-import zlib
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from smxr.io import _cf
 from smxr.io._layout import Group, Layout, arrange, level_index
 from smxr.io._netcdf_blocks import Block, distinct
 from smxr.io._netcdf_json import dtype_name, to_json
-from smxr.io._netcdf_values import NO_LABEL, Coded, as_labels, encode
+from smxr.io._netcdf_values import NO_LABEL, Coded, as_labels, checksum, encode
 from smxr.model._schema import CORE, PAIR
 from smxr.model._units import is_time_unit
 
@@ -35,11 +34,6 @@ class Source(NamedTuple):
     dtype: np.dtype
     coded: Coded
     labels: Array
-
-
-def checksum(numbers: Array) -> int:
-    """Return a fingerprint of stored coordinate values."""
-    return zlib.crc32(np.ascontiguousarray(numbers, "<f8").tobytes())
 
 
 def check_savable(dataset: xr.Dataset) -> None:
