@@ -71,6 +71,13 @@ def read_table(
     return Table(labels, groups, tally.take(order), realization, final, seasonal)
 
 
+def realizations(table: pd.DataFrame) -> Array:
+    """Number each row's realization from 0, in the table's own order of rows."""
+    _, state, following = _states(table, None)
+    order, number = _realizations(table, np.zeros_like(state), state, following)
+    return number[np.argsort(order)]
+
+
 def _refuse(table: pd.DataFrame, bad: Any, column: Hashable, problem: str) -> None:
     if (bad := np.asarray(bad)).any():
         first = int(bad.argmax())

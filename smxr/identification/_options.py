@@ -51,7 +51,11 @@ class Options:
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        every = (name for family in self.families for name in family.parameters)
+        # Shape then comes before scale, whichever family was named first.
+        ordered = sorted(
+            self.families, key=lambda family: "shape" not in family.parameters
+        )
+        every = (name for family in ordered for name in family.parameters)
         return tuple(name for name in dict.fromkeys(every) if name not in VECTORS)
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from smxr._errors import InputError, listing, show
-from smxr.identification._from_table import read_table
+from smxr.identification._from_table import read_table, realizations
 from smxr.identification._histogram import flat_sample
 from smxr.identification._result import TestResult, check_alpha
 from smxr.model._schema import PAIR, label_array
 from smxr.model._units import as_durations, seconds_in
-from smxr.observations._table import read_stamp, stamp
+from smxr.observations._table import read_stamp, stamp, stamped_unit
 
 _REPORT = [
     *PAIR,
@@ -166,14 +166,10 @@ def _named(tables: Any) -> dict[Hashable, pd.DataFrame]:
                 "table, such as smxr.sojourns and smxr.read_log return."
             )
         try:
-            read_table(table, _unit(table) or "hours")
+            read_table(table, stamped_unit(table) or "hours")
         except InputError as error:
             raise InputError(f"In experiment {show(name)}: {error}") from None
     return named
-
-
-def _unit(table: pd.DataFrame) -> str | None:
-    return table.attrs.get("smxr", {}).get("time_unit")
 
 
 def _joined(
@@ -183,8 +179,12 @@ def _joined(
     numeric = {
         k: pd.api.types.is_numeric_dtype(t["duration"]) for k, t in named.items()
     }
-    units = [unit for table in named.values() if (unit := _unit(table))]
-    bare = [name for name, table in named.items() if numeric[name] and not _unit(table)]
+    units = [unit for table in named.values() if (unit := stamped_unit(table))]
+    bare = [
+        name
+        for name, table in named.items()
+        if numeric[name] and not stamped_unit(table)
+    ]
     if bare and (
         len(set(map(seconds_in, units))) > 1 or not (units or all(numeric.values()))
     ):
@@ -198,7 +198,7 @@ def _joined(
     for name, table in named.items():
         factor, step = read_stamp(table, unit) if unit else (1.0, None)
         time = as_durations(table["duration"].to_numpy(), unit or "hours", "duration")
-        realization = _realizations(table) + count
+        realization = realizations(table) + count
         part = table.assign(duration=time * factor, realization=realization)
         if "start" in part and pd.api.types.is_numeric_dtype(part["start"]):
             part["start"] = part["start"] * factor
@@ -209,13 +209,3 @@ def _joined(
         count = realization.max() + 1
     step = steps[0] if np.allclose(steps, steps[0], atol=0) else None
     return pd.concat(parts, ignore_index=True), unit, step
-
-
-def _realizations(table: pd.DataFrame) -> np.ndarray:
-    """Number a table's realizations from 0, as `identify` reads them."""
-    if "realization" in table:
-        return pd.factorize(table["realization"], sort=True)[0]
-    both = pd.concat([table[name].astype(object) for name in PAIR])
-    state, following = pd.factorize(both)[0].reshape(2, -1)
-    broken = (state[1:] != following[:-1]) & ("start" not in table)
-    return np.cumsum(np.insert(broken, 0, False))

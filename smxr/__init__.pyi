@@ -1,0 +1,91 @@
+# Read by type checkers, and by lazy_loader to find each name on its first use.
+
+from . import datasets, testing
+from ._errors import SmxrError, SmxrWarning
+from .distributions._distribution import Distribution, distribution
+from .distributions._family import Family
+from .distributions._registry import families, hookimpl
+from .identification._assumptions import check_assumptions
+from .identification._bootstrap import bootstrap
+from .identification._chi_square import chi_square_test
+from .identification._fit import fit_distribution
+from .identification._histogram import histogram
+from .identification._identify import identify
+from .identification._uniformity import pool_experiments, uniformity_test
+from .io._log import read_log
+from .io._netcdf import load, save
+from .io._series import read_series
+from .model._assume import assume_laws
+from .model._build import build_model
+from .model._concat import concat
+from .model._laws import sojourn_distribution
+from .model._summary import summary
+from .model._threats import separate_threats, unstack_states
+from .model._validate import validate
+from .observations._classify import classify
+from .observations._sojourns import sojourns
+from .prediction._long_run import (
+    embedded_stationary,
+    expected_cost,
+    limit_probabilities,
+    mean_state_sojourn,
+    total_sojourn,
+)
+from .prediction._passage import mean_first_passage
+from .prediction._rates import sojourn_cdf, transition_rates
+from .prediction._sample import sample_paths
+from .prediction._simulate import simulate
+from .prediction._transient import reliability, transient_probabilities
+from .prediction._variance import total_sojourn_std
+from .prediction._windows import waiting_time, window_probability
+
+__version__: str
+
+__all__ = [
+    "Distribution",
+    "Family",
+    "SmxrError",
+    "SmxrWarning",
+    "assume_laws",
+    "bootstrap",
+    "build_model",
+    "check_assumptions",
+    "chi_square_test",
+    "classify",
+    "concat",
+    "datasets",
+    "distribution",
+    "embedded_stationary",
+    "expected_cost",
+    "families",
+    "fit_distribution",
+    "histogram",
+    "hookimpl",
+    "identify",
+    "limit_probabilities",
+    "load",
+    "mean_first_passage",
+    "mean_state_sojourn",
+    "pool_experiments",
+    "read_log",
+    "read_series",
+    "reliability",
+    "sample_paths",
+    "save",
+    "separate_threats",
+    "simulate",
+    "sojourn_cdf",
+    "sojourn_distribution",
+    "sojourns",
+    "summary",
+    "testing",
+    "total_sojourn",
+    "total_sojourn_std",
+    "transient_probabilities",
+    "transition_rates",
+    "uniformity_test",
+    "unstack_states",
+    "validate",
+    "waiting_time",
+    "window_probability",
+]
