@@ -12,6 +12,7 @@ from smxr.model._laws import sojourn_distribution
 from smxr.model._summary import summary
 from smxr.model._threats import separate_threats
 from smxr.model._validate import validate
+from smxr.plot._plots import Plots
 from smxr.prediction._long_run import (
     embedded_stationary,
     expected_cost,
@@ -35,12 +36,16 @@ def _forward(function: Callable[..., Any]) -> Callable[..., Any]:
     return method
 
 
-@xr.register_dataset_accessor("smxr")
 class SmxrAccessor:
     """Forwards to the functions of the same name, and keeps no state of its own."""
 
     def __init__(self, model: xr.Dataset) -> None:
         self._model = model
+
+    @property
+    def plot(self) -> Plots:
+        """Pictures of the model, such as ``model.smxr.plot.diagram()``."""
+        return Plots(self._model)
 
     validate = _forward(validate)
     summary = _forward(summary)

@@ -1,0 +1,312 @@
+"""``model.smxr.plot``: the public methods, which forward to a module each."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import xarray as xr
+
+from smxr._types import Duration, Label
+from smxr.plot import _curves, _diagram, _fit, _matrix, _shares, _timeline
+from smxr.plot._panels import Panels
+
+
+class Plots:
+    """Pictures of a model, drawn with matplotlib.
+
+    Every method returns the Axes that it drew on, and takes two keywords. ``col`` names
+    an extra dimension, whose members get a panel each; the result is then a flat array
+    of Axes. ``ax`` gives the Axes to draw on, one for each panel; by default there is a
+    new figure, sized for the number of states. Any other extra dimension must be
+    selected first. Lazy data are loaded.
+    """
+
+    def __init__(self, model: xr.Dataset) -> None:
+        self._model = model
+
+    def diagram(self, *, col: Hashable | None = None, ax: Any = None) -> Any:
+        """Draw the states on a circle, with an arrow for each possible jump.
+
+        A likelier jump has a thicker arrow. Up to 30 arrows carry their probability.
+
+        Parameters
+        ----------
+        col : str, optional
+            An extra dimension, whose members get a panel each.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            One for each panel. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            With `col`, a flat array of them.
+
+        Examples
+        --------
+        >>> import smxr
+        >>> ax = smxr.datasets.ferry_operation().smxr.plot.diagram()
+        >>> ax.figure.savefig("ferry.png")
+        """
+        return _diagram.diagram(Panels(self._model, col, ax))
+
+    def matrix(self, *, col: Hashable | None = None, ax: Any = None) -> Any:
+        """Draw the jump probabilities as colours, with a row for each state.
+
+        An impossible jump is blank. Cells that are large enough carry their number.
+
+        Parameters
+        ----------
+        col : str, optional
+            An extra dimension, whose members get a panel each.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            One for each panel. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            With `col`, a flat array of them.
+
+        Examples
+        --------
+        >>> import smxr
+        >>> smxr.datasets.ferry_operation().smxr.plot.matrix().get_xlabel()
+        'next state'
+        """
+        return _matrix.matrix(Panels(self._model, col, ax))
+
+    def histogram(
+        self,
+        data: Any,
+        state: Label,
+        next_state: Label,
+        *,
+        families: str | Sequence[str] | None = None,
+        edges: Any = None,
+        col: Hashable | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw one jump's durations, the model's law, and the verdict of its test.
+
+        The bars are the Aalen-Johansen estimate of the density, so censored sojourns
+        hand their share on to longer ones. With rounded durations a bin spans whole
+        steps, and a curve is the density of the durations as they would be recorded.
+        The model's verdict is the one that `smxr.identify` stored.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame, xarray.DataArray or pandas.Series
+            A sojourn table or states along time. A member of a model, such as one
+            month or one cell, takes its own part of them.
+        state, next_state : str or int
+        families : str or list of str, optional
+            Other families, to fit to `data` by the model's method, test and overlay.
+        edges : sequence of durations, optional
+            Of the bins, which are closed on the left. Durations outside them still
+            count towards the total. By default there are about ``sqrt(n)`` bins.
+        col : str, optional
+            An extra dimension, whose members get a panel each.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            One for each panel. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            With `col`, a flat array of them.
+
+        Examples
+        --------
+        >>> import smxr
+        >>> table = smxr.datasets.ferry_weather()
+        >>> model = smxr.identify(table, time_unit="hours")
+        >>> ax = model.smxr.plot.histogram(table, "c1", "c2", families="exponential")
+        >>> ax.get_xlabel()
+        'sojourn c1 → c2 [hours]'
+        """
+        panels = Panels(self._model, col, ax)
+        return _fit.histogram(panels, data, state, next_state, families, edges)
+
+    def qq(
+        self,
+        data: Any,
+        state: Label,
+        next_state: Label,
+        *,
+        col: Hashable | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw one jump's durations against the quantiles of the model's law.
+
+        Each distinct duration t is a point at the level ``(F(t-) + F(t)) / 2`` of the
+        Aalen-Johansen estimate F. Rounding is allowed for as in `histogram`, so the
+        points of a law that fits lie along the diagonal.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame, xarray.DataArray or pandas.Series
+            A sojourn table or states along time. A member of a model, such as one
+            month or one cell, takes its own part of them.
+        state, next_state : str or int
+        col : str, optional
+            An extra dimension, whose members get a panel each.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            One for each panel. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            With `col`, a flat array of them.
+
+        Examples
+        --------
+        >>> import smxr
+        >>> table = smxr.datasets.ferry_weather()
+        >>> model = smxr.identify(table, time_unit="hours", families="weibull")
+        >>> model.smxr.plot.qq(table, "c1", "c2").get_xlabel()
+        'quantile of the model [hours]'
+        """
+        return _fit.qq(Panels(self._model, col, ax), data, state, next_state)
+
+    def transition_rates(
+        self,
+        horizon: Duration,
+        *,
+        states: Any = None,
+        col: Hashable | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw `smxr.transition_rates`, with a curve for each jump.
+
+        A discrete law, such as an empirical one, has no finite rate. It is left out,
+        and the legend says so. The axis is logarithmic if one curve reaches over 100
+        times as high as another.
+
+        Parameters
+        ----------
+        horizon : float, timedelta or str
+            Where the time axis ends. A number is in the model's time unit.
+        states : state or sequence of states, optional
+            Draw only the jumps out of these. There may be 80 curves at most.
+        col : str, optional
+            An extra dimension, whose members get a panel each.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            One for each panel. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            With `col`, a flat array of them.
+
+        Examples
+        --------
+        >>> import smxr
+        >>> law = smxr.distribution("weibull", shape=2, scale=10)
+        >>> model = smxr.build_model([[0, 1], [1, 0]], sojourn=law, time_unit="days")
+        >>> ax = model.smxr.plot.transition_rates("2 weeks", states=0)
+        >>> [line.get_label() for line in ax.lines]
+        ['0 → 1']
+        """
+        return _curves.rates(Panels(self._model, col, ax), horizon, states)
+
+    def limit_probabilities(
+        self, *, confidence: float = 0.95, col: Hashable | None = None, ax: Any = None
+    ) -> Any:
+        """Draw `smxr.limit_probabilities`, with a bar for each state.
+
+        For a model with a ``replicate`` dimension, as from `smxr.bootstrap`, a bar is
+        the median over the replicates, and a line marks their central interval.
+
+        Parameters
+        ----------
+        confidence : float, default 0.95
+            The share of the replicates that the interval covers.
+        col : str, optional
+            An extra dimension, whose members get a panel each.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            One for each panel. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            With `col`, a flat array of them.
+
+        Examples
+        --------
+        >>> import smxr
+        >>> model = smxr.build_model([[0, 1], [1, 0]], [9, 1], time_unit="days")
+        >>> [text.get_text() for text in model.smxr.plot.limit_probabilities().texts]
+        ['0.9', '0.1']
+        """
+        return _shares.shares(Panels(self._model, col, ax, "replicate"), confidence)
+
+    def transient_probabilities(
+        self,
+        horizon: Duration,
+        *,
+        start: Label | None = None,
+        elapsed: Duration = 0,
+        states: Any = None,
+        col: Hashable | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw `smxr.transient_probabilities`, with a curve for each state.
+
+        Parameters
+        ----------
+        horizon : float, timedelta or str
+            Where the time axis ends. A number is in the model's time unit.
+        start, elapsed : optional
+            The present state, and the time already spent in it. By default a state
+            from the initial distribution has just been entered.
+        states : state or sequence of states, optional
+            Draw only these. There may be 80 curves at most.
+        col : str, optional
+            An extra dimension, whose members get a panel each.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            One for each panel. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            With `col`, a flat array of them.
+
+        Examples
+        --------
+        >>> import smxr
+        >>> law = smxr.distribution("exponential", scale=2)
+        >>> model = smxr.build_model([[0, 1], [1, 0]], sojourn=law, time_unit="days")
+        >>> model.smxr.plot.transient_probabilities(5, start=0).get_xlabel()
+        'lead time [days]'
+        """
+        panels = Panels(self._model, col, ax)
+        return _curves.transients(panels, horizon, start, elapsed, states)
+
+    def timeline(
+        self, data: Any, *, col: Hashable | None = None, ax: Any = None
+    ) -> Any:
+        """Draw one record along time, with a row for each state of the model.
+
+        Gaps stay blank. A table without ``start`` is laid end to end from time 0.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame, xarray.DataArray or pandas.Series
+            A sojourn table or states along time. A member of a model, such as one
+            month or one cell, takes its own part of them.
+        col : str, optional
+            An extra dimension, whose members get a panel each.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            One for each panel. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            With `col`, a flat array of them.
+
+        Examples
+        --------
+        >>> import smxr
+        >>> model = smxr.build_model([[0, 1], [1, 0]], [9, 1], time_unit="days")
+        >>> path = smxr.simulate(smxr.assume_laws(model, "exponential"), 90, seed=1)
+        >>> model.smxr.plot.timeline(path).get_xlabel()
+        'time [days]'
+        """
+        return _timeline.timeline(Panels(self._model, col, ax), data)
