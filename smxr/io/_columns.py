@@ -8,6 +8,7 @@ import pandas as pd
 
 from smxr._errors import listing, show
 from smxr._types import Array
+from smxr.io._bulk import Cells, is_text
 from smxr.io._names import as_unit, clean
 from smxr.io._numbers import BLANKS, MISSING, readings
 from smxr.io._table import Table
@@ -25,10 +26,16 @@ class Numbers(NamedTuple):
     unit: str | None
 
 
-def distinct(cells: Array) -> tuple[Array, list[str]]:
+def distinct(cells: Cells) -> tuple[Array, list[str]]:
     """Return each row's index into the distinct cells, and those cells trimmed."""
-    codes, uniques = pd.factorize(cells)
-    return codes, [clean(cell) for cell in uniques]
+    if (
+        isinstance(cells, pd.Categorical)
+        and np.bincount(cells.codes, minlength=len(cells.categories)).all()
+    ):
+        codes, uniques = cells.codes, cells.categories.tolist()
+    else:
+        codes, uniques = pd.factorize(cells)
+    return codes, [clean(str(cell)) for cell in uniques]
 
 
 def is_integer(text: str) -> bool:
@@ -48,7 +55,10 @@ def scan_numbers(table: Table, name: str) -> Numbers:
     cells, unit = table.cells[name], table.units.get(name)
     values, bad = cells, np.zeros(len(cells), dtype=bool)
     marks = table.options.marks
-    if cells.dtype == object:
+    if cells.dtype.kind == "M":
+        problem = "a date where a number should be. Check the names of the columns."
+        raise table.error(name, 0, problem)
+    if is_text(cells):
         codes, texts = distinct(cells)
         found = [readings(text) for text in texts]
         unread = [
@@ -130,22 +140,24 @@ def infer_column(table: Table, name: str, strict: bool) -> tuple[Array, str | No
 
     A stray word among measurements is an error if `strict`, else it makes them text.
     """
-    numbers = scan_numbers(table, name)
-    if table.cells[name].dtype != object:
+    if table.cells[name].dtype.kind == "M":
+        return table.cells[name], None
+    if not is_text(table.cells[name]):
+        numbers = scan_numbers(table, name)
         return require_numbers(table, name, numbers), numbers.unit
     codes, texts = labels(table, name)
+    if all(text and len(text) < 16 and is_integer(text) for text in texts):
+        return np.array(texts).astype(np.int64)[codes], table.units.get(name)
+    numbers = scan_numbers(table, name)
     present = [text for text in texts if text is not None]
     read = numbers.values[~np.isnan(numbers.values)]
     measured = bool(numbers.unit) or bool((read != np.round(read)).any())
     if numbers.bad.any():
         measured = measured or len(pd.unique(read)) > 20
-        is_text = not (strict and measured and read.size >= numbers.bad.sum())
+        textual = not (strict and measured and read.size >= numbers.bad.sum())
     else:
-        is_text = not measured and any(map(_PADDED.fullmatch, present))
-    if is_text:
+        textual = not measured and any(map(_PADDED.fullmatch, present))
+    if textual:
         cells = [np.nan if text is None else text for text in texts]
         return np.array(cells, dtype=object)[codes], None
-    values = require_numbers(table, name, numbers)
-    if read.size == values.size and all(map(is_integer, present)):
-        values = values.astype(np.int64)
-    return values, numbers.unit
+    return require_numbers(table, name, numbers), numbers.unit

@@ -29,12 +29,26 @@ _MISREAD = re.compile(
 )
 
 
-def decode(content: bytes, encoding: str | None, source: str) -> str:
-    """Return a file's text, with plain line ends and no byte-order mark."""
+def as_utf8(content: bytes, encoding: str | None, source: str) -> bytes:
+    """Return a file's text as UTF-8, with plain line ends and no byte-order mark."""
+    if encoding or not content.isascii() or b"\0" in content:
+        text = _decode(content, encoding, source)
+        content = text.replace("\ufeff", "").replace("\0", " ").encode(errors="replace")
+    _refuse_binary(content[:4000], source)
+    if b"\r" in content:
+        # A lone CR ends a line too.
+        lone = content.count(b"\r") != content.count(b"\r\n")
+        content = (
+            re.sub(rb"\r\n?", b"\n", content) if lone else content.replace(b"\r", b"")
+        )
+    return content.rstrip(b"\x1a")
+
+
+def _decode(content: bytes, encoding: str | None, source: str) -> str:
     marked = [name for mark, name in _MARKS.items() if content.startswith(mark)]
     declared = marked[0] if marked else encoding or _unmarked_utf16(content[:400])
     try:
-        text = content.decode(declared or "utf-8")
+        return content.decode(declared or "utf-8")
     except UnicodeDecodeError as error:
         if declared:
             line = content.count(b"\n", 0, error.start) + 1
@@ -43,12 +57,8 @@ def decode(content: bytes, encoding: str | None, source: str) -> str:
                 f"{source}, line {line}: the bytes {bad!r} are not valid {declared}. "
                 "Pass the file's encoding=, or save it again as UTF-8."
             ) from error
-        _refuse_binary(content[:4000].decode("latin-1"), source)
-        text = _code_page(content, error.start, source)
-    _refuse_binary(text[:4000], source)
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\ufeff", "").replace("\0", " ").rstrip("\x1a")
+        _refuse_binary(content[:4000], source)
+        return _code_page(content, error.start, source)
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
@@ -58,8 +68,8 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return None
 
 
-def _refuse_binary(head: str, source: str) -> None:
-    if len(re.findall(r"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50:
+def _refuse_binary(head: bytes, source: str) -> None:
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50:
         raise InputError(
             f"{source} is not a text table, an xlsx workbook or a netCDF file. Export "
             "it in one of these formats."

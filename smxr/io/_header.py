@@ -1,5 +1,6 @@
 """Find the header among titles, comments and rows of units."""
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Collection
@@ -32,6 +33,7 @@ def is_date(cell: str) -> bool:
     return bool(_DATE.match(cell))
 
 
+@functools.lru_cache(maxsize=2**14)
 def is_value(cell: str) -> bool:
     """Tell whether a cell looks like a number, a time or a duration."""
     return len(cell) < 50 and (bool(_VALUE.fullmatch(cell)) or is_date(cell))
@@ -66,7 +68,8 @@ def find_header(rows: list[Row], expected: Collection[str]) -> int | None:
         known = sum(stem(cell) in expected for cell in cells)
         if any(map(is_date, cells)) or (comment and not 0 <= len(cells) - width <= 1):
             continue
-        if not known and 2 * len(named) <= len(numeric):
+        # pandas leaves the name of its index empty.
+        if not known and 2 * len(named) + (not cells[0]) <= len(numeric):
             continue
         # NDBC's units, 'yr mo dy hr mn', would make a fine header themselves.
         if (not known or (best == index - 1 and best_score[1])) and is_units(cells):
@@ -84,8 +87,10 @@ def is_units(cells: list[str]) -> bool:
     units = sum(
         bool(
             as_unit(cell)
-            or re.fullmatch(r"[(\[].*[)\]]|UTC|(?i:units?:?|.*yy.*)", cell)
+            or re.fullmatch(
+                r"[(\[].*[)\]]|[$€£]|EUR|USD|UTC|(?i:units?:?|.*yy.*)", cell
+            )
         )
         for cell in filled
     )
-    return bool(filled) and 2 * units >= len(filled) and not any(map(is_value, filled))
+    return any(cells) and 2 * units >= len(filled) and not any(map(is_value, filled))

@@ -143,12 +143,12 @@ def read_log(
         rows.duration = np.round(rows.duration * step, 5) / step
 
     result = (
-        {"realization": realizations[rows.realization]}
+        {"realization": _labelled(realizations, rows.realization)}
         if "realization" in roles
         else {}
     )
-    result["state"] = states[rows.state]
-    result["next_state"] = _with_gaps(states, rows.next_state)
+    result["state"] = _labelled(states, rows.state)
+    result["next_state"] = _labelled(states, rows.next_state, gaps=True)
     result["duration"] = rows.duration
     if timing.reported is not None:
         result["start"] = timing.reported[rows.row]
@@ -157,10 +157,10 @@ def read_log(
     for name in other_columns(table, roles):
         values = infer_column(table, name, strict=False)[0]
         result[f"original_{name}" if name in _OURS else name] = values[rows.row]
-    return stamp(pd.DataFrame(result), time_unit)
+    return stamp(pd.DataFrame(result, copy=False), time_unit)
 
 
-def _with_gaps(states: Array, codes: Array) -> Array:
-    if states.dtype == object:
-        return np.where(codes < 0, np.nan, states[codes])
-    return pd.arrays.IntegerArray(states[codes], codes < 0)
+def _labelled(labels: Array, codes: Array, gaps: bool = False) -> Array:
+    """Look labels up; with `gaps`, in a type that can hold a missing one for -1."""
+    dtype = "Int64" if gaps and labels.dtype != object else None
+    return pd.Series(labels, dtype=dtype).array.take(codes, allow_fill=gaps)

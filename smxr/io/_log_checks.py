@@ -7,6 +7,7 @@ import pandas as pd
 
 from smxr._errors import InputError, show
 from smxr._types import Array
+from smxr.io._bulk import is_text
 from smxr.io._columns import distinct
 from smxr.io._log_columns import Roles, other_columns
 from smxr.io._log_rows import Rows
@@ -80,10 +81,11 @@ def _check_one_history(rows: Rows, table: Table, roles: Roles) -> None:
         turns = (time < 0).any() and (time > 0).any()
         return int(2 * turns + np.sum(state == 0))
 
-    if faults(rows.realization) < 2:
+    others = other_columns(table, roles)
+    if not others or faults(rows.realization) < 2:
         return
-    for name in other_columns(table, roles):
-        if table.cells[name].dtype != object:
+    for name in others:
+        if not is_text(table.cells[name]):
             continue
         group, names = distinct(table.cells[name])
         spans = pd.Series(rows.start).groupby(group).agg(["min", "max"])

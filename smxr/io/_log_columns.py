@@ -69,7 +69,7 @@ def check_columns(columns: Columns | None) -> dict[str, list[str]]:
 
 def may_be_labels(name: str, given: Roles) -> bool:
     """Tell whether a column might hold labels or flags, whose spelling matters."""
-    return any(
+    return stem(name) == "mode" or any(
         _bare(name) in _NAMES[role].split()
         or any(
             key(name) in (key(one), stem(one)) or stem(name) == key(one)

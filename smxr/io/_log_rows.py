@@ -38,13 +38,15 @@ def _next(values: Array) -> Array:
 
 def sort_rows(rows: Rows, table: Table) -> Rows:
     """Order by realization and start. Simultaneous rows keep the file's direction."""
-    rows = rows.take(np.argsort(rows.realization, kind="stable"))
+    if (rows.realization[1:] < rows.realization[:-1]).any():
+        rows = rows.take(np.argsort(rows.realization, kind="stable"))
     steps = np.diff(rows.start)[rows.followed[:-1]]
+    if not (steps <= 0).any():
+        return rows
     disordered = (steps < 0).any() and (steps > 0).any()
     if (steps < 0).any() and not disordered:
         rows = rows.take(slice(None, None, -1))
-    if not np.isnan(rows.start).any():
-        rows = rows.take(np.lexsort((rows.duration, rows.start, rows.realization)))
+    rows = rows.take(np.lexsort((rows.duration, rows.start, rows.realization)))
     tied = rows.followed & (rows.start == _next(rows.start)) & np.isnan(rows.duration)
     tied &= rows.state != _next(rows.state)
     if disordered and tied.any():
@@ -97,13 +99,12 @@ def link_rows(
         followed & (rows.state < 0)
     )
     rows = replace(rows, left_censored=rows.left_censored | np.roll(begins_unseen, 1))
-    first = np.flatnonzero(~np.roll(continues, 1))
-    merged = replace(
-        rows.take(first),
-        duration=np.add.reduceat(duration, first),
-        next_state=next_state[~continues],
-    )
-    return merged.take(merged.state >= 0)
+    if continues.any():
+        first = np.flatnonzero(~np.roll(continues, 1))
+        rows, duration = rows.take(first), np.add.reduceat(duration, first)
+        next_state = next_state[~continues]
+    rows = replace(rows, duration=duration, next_state=next_state)
+    return rows.take(rows.state >= 0) if (rows.state < 0).any() else rows
 
 
 def _check_chain(rows: Rows, linked: Array, table: Table) -> None:

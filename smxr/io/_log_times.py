@@ -57,8 +57,12 @@ def read_timing(table: Table, roles: Roles, time_unit: str, until: object) -> Ti
             problem = f"unlike {show(first[0])}. Give both as dates or both as numbers."
             raise origin.error(names[0], 0, problem)
         elif values.dtype.kind == "M":
-            elapsed = values.astype("M8[us]") - starts.min().astype("M8[us]")
-            floats[role] = elapsed / np.timedelta64(1, "s") / seconds_in(time_unit)
+            # In microseconds, as nanoseconds overflow past 292 years.
+            elapsed = (
+                values.view(np.int64) // 1000 - int(starts[0].astype(np.int64)) // 1000
+            )
+            floats[role] = elapsed / (1e6 * seconds_in(time_unit))
+            floats[role][np.isnat(values)] = np.nan
         else:
             unit = unit or unit_in_name(names[0]) or time_unit
             floats[role] = values * conversion(unit, time_unit)

@@ -42,7 +42,7 @@ def read_states(table: Table, roles: Roles) -> tuple[Array, list[Array]]:
     if states.dtype == object:
         _warn_of_lookalikes(names, table.source)
     return states, [
-        np.array([index.get(text, -1) for text in texts])[codes]
+        np.array([index.get(text, -1) for text in texts], dtype=np.int16)[codes]
         for codes, texts in columns
     ]
 

@@ -49,10 +49,15 @@ def key(name: object) -> str:
     return re.sub(r"[\W_]+", "", text) or text
 
 
+def without_remark(name: str) -> str:
+    """Drop a closing remark in brackets."""
+    match = _BRACKETED.fullmatch(name)
+    return match[1] if match else name
+
+
 def stem(name: str) -> str:
     """Return the key of a name without any remark in brackets."""
-    match = _BRACKETED.fullmatch(name)
-    return key(match[1] if match else name)
+    return key(without_remark(name))
 
 
 def as_unit(text: str) -> str | None:

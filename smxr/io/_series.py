@@ -9,6 +9,7 @@ import xarray as xr
 from smxr._errors import InputError, listing, show, warn
 from smxr._types import Array
 from smxr.io import _ndbc
+from smxr.io._bulk import is_text
 from smxr.io._columns import infer_column, labels, require_numbers, scan_numbers
 from smxr.io._files import NETCDF, PathLike, find_files, read_bytes
 from smxr.io._grids import read_grids
@@ -138,7 +139,7 @@ def _read_tables(
                 f"unlike the times in {tables[0].source}. Read the files separately.",
             )
     attrs = {"units": times[0].unit} if times[0].unit else {}
-    axis = np.concatenate([one.values for one in times])
+    axis = _concatenate([one.values for one in times])
     data = xr.Dataset(_variables(clocks), {"time": ("time", axis, attrs)})
     starts = np.cumsum([0] + [len(table.lines) for table in tables])
 
@@ -147,6 +148,10 @@ def _read_tables(
         return tables[index].place(row - starts[index])
 
     return merge_repeats(data, duplicates, place)
+
+
+def _concatenate(pieces: list[Array]) -> Array:
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
 def _time_columns(table: Table, given: list[str]) -> list[str]:
@@ -201,15 +206,15 @@ def _stack(tables: list[Table], names: dict[int, str]) -> tuple[Array, str | Non
             f"{show(names[i])} is in {one} in {tables[i].source}, but in {two} in "
             f"{tables[j].source}. Read the files separately and convert one."
         )
-    is_text = any(values.dtype == object for values, _ in columns.values())
+    textual = any(values.dtype == object for values, _ in columns.values())
     pieces = []
     for i, table in enumerate(tables):
         values = columns[i][0] if i in columns else np.full(len(table.lines), np.nan)
-        if is_text and i in columns and table.cells[names[i]].dtype == object:
+        if textual and i in columns and is_text(table.cells[names[i]]):
             codes, texts = labels(table, names[i])
             values = np.array([text or np.nan for text in texts], dtype=object)[codes]
         pieces.append(values)
-    return np.concatenate(pieces), next(iter(units), None)
+    return _concatenate(pieces), next(iter(units), None)
 
 
 def _column(table: Table, name: str) -> tuple[Array, str | None]:
@@ -217,7 +222,7 @@ def _column(table: Table, name: str) -> tuple[Array, str | None]:
         values = require_numbers(table, name, scan_numbers(table, name))
         return _ndbc.mask_fill(name, values), _ndbc.unit_of(name, table.units.get(name))
     values, unit = infer_column(table, name, strict=True)
-    if values.dtype != object and table.options.missing is None:
+    if values.dtype.kind in "fi" and table.options.missing is None:
         for extreme in (np.fmin, np.fmax):
             values = _mask_fill(table, name, values, extreme.reduce(values))
     return values, unit

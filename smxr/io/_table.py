@@ -1,22 +1,23 @@
 """A table as it stands in a text file or workbook: named columns of raw cells."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from smxr._errors import InputError, choices, show
 from smxr._types import Array
-from smxr.io._encoding import decode
+from smxr.io._bulk import Cells, column_type, is_text, read_bulk
+from smxr.io._encoding import as_utf8
 from smxr.io._files import NETCDF, read_content
 from smxr.io._header import Row, find_header, is_units
-from smxr.io._names import as_unit, clean, key, split_unit, stem
-from smxr.io._numbers import MISSING, marks_in
+from smxr.io._names import as_unit, clean, key, split_unit, stem, without_remark
+from smxr.io._numbers import marks_in
 from smxr.io._options import Options
-from smxr.io._text import DELIMITERS, choose_separator, read_regular, split_rows
+from smxr.io._text import DELIMITERS, choose_separator, split_rows
 from smxr.io._workbook import read_sheet
 
 # Lines that decide a file's layout.
@@ -30,12 +31,12 @@ _FOREIGN = {
 
 @dataclass
 class Table:
-    """Columns of text, or of floats where every cell plainly is one."""
+    """Columns of text or, where every cell plainly is one, of numbers or times."""
 
     source: str
     options: Options
     separator: str | None  # None in a workbook.
-    cells: dict[str, Array]
+    cells: dict[str, Cells]
     headers: dict[str, str]
     units: dict[str, str]
     lines: Array
@@ -54,7 +55,7 @@ class Table:
         if isinstance(cell, str):
             value = show(cell.strip()[:60]) if cell.strip() else "empty"
         else:
-            value = "empty" if np.isnan(cell) else show(cell)
+            value = "empty" if pd.isna(cell) else show(cell)
         return InputError(f"{self.place(row)}: {show(name)} is {value}, {problem}")
 
     def find(self, given: object) -> str:
@@ -86,43 +87,44 @@ def read_table(
     for start, what in _FOREIGN.items():
         if content.startswith(start):
             raise InputError(f"{source} is {what}.")
-    separator, text, rest = None, "", ""
+    separator, text, end = None, b"", 0
     if content.startswith(b"PK\x03\x04"):
         sheet, rows = read_sheet(content, options.sheet, expected, source)
         source = f"{source}, sheet {show(sheet)}"
     else:
-        text = decode(content, options.encoding, source)
-        head = _first_lines(text, _HEAD)
-        if head.count('"') % 2:  # The cut may fall inside a cell.
-            head = text
+        text = as_utf8(content, options.encoding, source)
+        end = _end_of_line(text, _HEAD)
+        if text.count(b'"', 0, end) % 2:  # The cut may fall inside a cell.
+            end = len(text)
+        head = text[:end].decode()
         separator = choose_separator(head, expected, source)
-        rows, rest = list(split_rows(head, separator, source)), text[len(head) :][:1]
+        rows = list(split_rows(head, separator, source))
     header, unit_row, data = _sections(rows, expected, source)
     headers, units = _name_columns(header.cells, unit_row)
     marks = marks_in({cell for row in data[:_HEAD] for cell in row.cells})
     table = Table(source, options, separator, {}, headers, units, np.empty(0), marks)
     regular = None
-    if separator and rest:
-        regular = _read_fast(table, text, header, data, labels)
+    if separator and end < len(text):
+        regular = _read_bulk(table, text, header, data, labels)
         if regular is None:
-            rows = split_rows(text, separator, source)  # type: ignore[assignment]
+            rows = list(split_rows(text.decode(), separator, source))
             data = [row for row in rows if row.number >= data[0].number]
     columns, table.lines = regular or _transpose(table, header, unit_row, data)
     for name, title, column in zip(list(headers), header.cells, columns, strict=True):
-        if title or column.dtype != object or any(map(str.strip, column)):
+        if title or not is_text(column) or any(map(str.strip, column)):
             table.cells[name] = column
         else:
             del headers[name]
     return table
 
 
-def _first_lines(text: str, count: int) -> str:
+def _end_of_line(text: bytes, number: int) -> int:
     end = 0
-    for _ in range(count):
-        end = text.find("\n", end) + 1
+    for _ in range(number):
+        end = text.find(b"\n", end) + 1
         if not end:
-            return text
-    return text[:end]
+            return len(text)
+    return end
 
 
 def _sections(
@@ -150,12 +152,12 @@ def _name_columns(
     """Give each column a distinct name; return its header and its unit by that name."""
     titles = [" ".join(clean(title).split()) for title in titles]
     titles[0] = titles[0].lstrip("#%") or titles[0]
-    stems = Counter(stem(title) for title in titles)
+    stems = Counter(map(without_remark, titles))
     headers: dict[str, str] = {}
     units = {}
     for i, title in enumerate(titles):
         name, unit = split_unit(title)
-        if stems[stem(title)] > 1:  # As in 'Hs (min)' beside 'Hs (max)'.
+        if stems[without_remark(title)] > 1:  # As in 'Hs (min)' beside 'Hs (max)'.
             name, unit = title, None if unit == "min" else unit
         name = name or f"column {i + 1}"
         while name in headers:
@@ -166,33 +168,31 @@ def _name_columns(
     return headers, units
 
 
-def _read_fast(
-    table: Table, text: str, header: Row, data: list[Row], labels: Callable[[str], bool]
-) -> tuple[list[Array], Array] | None:
-    """Hand the body to pandas, with the columns that begin as decimals as floats."""
-    width, options = len(header.cells), table.options
-    if any(len(row.cells) != width or row.cells == header.cells for row in data):
+def _read_bulk(
+    table: Table,
+    text: bytes,
+    header: Row,
+    data: list[Row],
+    labels: Callable[[str], bool],
+) -> tuple[list[Cells], Array] | None:
+    """Read a long file whose first rows, `data`, are regular."""
+    if any(len(row.cells) != len(header.cells) for row in data):
         return None
-    mark = options.decimal or ("," if table.marks == {","} else ".")
-    decimal = re.compile(rf"-?\d*[{mark}]\d+(?:[eE][-+]?\d+)?")
-    floats = []
-    for i, name in enumerate(table.headers):
-        cells = {row.cells[i] for row in data}
-        odd = [cell for cell in cells if not decimal.fullmatch(cell)]
-        floats.append(
-            not labels(name)
-            and mark in table.marks
-            and len(odd) < len(cells)
-            and all(
-                cell.lower() in MISSING or cell.lstrip("-").isdigit() for cell in odd
-            )
-        )
+    mark = table.options.decimal or ("," if table.marks == {","} else ".")
+    mark = mark if mark in table.marks else ""
+    types = [
+        column_type({row.cells[i] for row in data}, mark, labels(name))
+        for i, name in enumerate(table.headers)
+    ]
     first = data[0].number
-    body = text[len(_first_lines(text, first - 1)) :]
-    title = _first_lines(text, header.number)[:-1].rpartition("\n")[2]
-    if title in body:
+    start = _end_of_line(text, first - 1)
+    # A repeated header breaks any column that is not text.
+    title = text[
+        _end_of_line(text, header.number - 1) : _end_of_line(text, header.number)
+    ]
+    if set(types) <= {"category", "object"} and text.find(title, start) >= 0:
         return None
-    result = read_regular(body, str(table.separator), floats, mark)
+    result = read_bulk(text, start, str(table.separator), types, mark)
     return result and (result[0], result[1] + first)
 
 

@@ -1,17 +1,11 @@
 """Split delimited or whitespace-separated text into rows."""
 
 import csv
-import io
 import re
 from collections.abc import Collection, Iterator
 
-import numpy as np
-import pandas as pd
-
 from smxr._errors import InputError
-from smxr._types import Array
 from smxr.io._header import Row, find_header, is_value
-from smxr.io._numbers import MISSING
 
 DELIMITERS = ("\t", ";", ",", "|")
 # Ways to find the fields of a line that has only spaces between them: each word, a
@@ -103,45 +97,3 @@ def _quoted(
         return next(csv.reader(lines(), delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
         raise unclosed from error
-
-
-def read_regular(
-    body: str, separator: str, floats: list[bool], decimal: str
-) -> tuple[list[Array], Array] | None:
-    """Read a regular table at the speed of pandas; None if it needs `split_rows`.
-
-    Returns the columns, as floats or text, and the offset of each row's line.
-    """
-    if separator not in (*DELIMITERS, " ") or "#" in body or "```" in body:
-        return None
-    spellings = [
-        spell(mark) for mark in MISSING for spell in (str, str.upper, str.title)
-    ]
-    try:
-        frame = pd.read_csv(
-            io.BytesIO(body.encode()),
-            sep=r"\s+" if separator == " " else separator,
-            header=None,
-            dtype={i: float if one else object for i, one in enumerate(floats)},
-            na_values={i: [*spellings, "NaN"] for i, one in enumerate(floats) if one},
-            keep_default_na=False,
-            decimal=decimal,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        )
-    except ValueError:
-        return None
-    if frame.shape != (body.count("\n") + (body[-1] != "\n"), len(floats)):
-        return None
-    columns = [frame[i].to_numpy() for i in frame]
-    if separator == " " and _empty(columns[-1]).any():
-        return None
-    blank = np.arange(len(frame))
-    for column in sorted(columns, key=lambda column: column.dtype == object):
-        blank = blank[_empty(column[blank])]
-    kept = np.delete(np.arange(len(frame)), blank)
-    return ([column[kept] for column in columns] if blank.size else columns), kept
-
-
-def _empty(column: Array) -> Array:
-    return column == "" if column.dtype == object else np.isnan(column)

@@ -47,9 +47,19 @@ class Times(NamedTuple):
     unit: str | None = None
 
 
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, np.datetime64):
+        return (
+            str(cell.astype("datetime64[s]"))
+            .replace("T", " ")
+            .removesuffix(" 00:00:00")
+        )
+    return str(cell).strip()
+
+
 def first_cell(table: Table, name: str) -> str:
     """Return the first cell of a column that is not missing."""
-    cells = (str(cell).strip() for cell in table.cells[name])
+    cells = map(_cell_text, table.cells[name])
     return next((cell for cell in cells if cell.lower() not in MISSING), "")
 
 
@@ -63,7 +73,7 @@ def find_time(table: Table, names: Iterable[str], argument: str) -> list[str]:
 
     `argument` is the way to name a time column, with {} in place of the name.
     """
-    names = list(names)
+    names = [name for name in names if name != "T"]  # A temperature or a period.
     stems = {name: re.sub("(utc|gmt|local)$", "", stem(name)) for name in names}
 
     def called(known: Sequence[str]) -> list[str]:
@@ -90,6 +100,9 @@ def find_time(table: Table, names: Iterable[str], argument: str) -> list[str]:
     clocks = [name for name in called(CLOCK_NAMES + _PARTS[3]) if is_clock(table, name)]
     date = (named or dated or called(_DATES[:-1]))[:1]
     first = first_cell(table, date[0]) if date else ""
+    if date and table.cells[date[0]].dtype.kind == "M":
+        # The first cell alone may be a midnight.
+        first = max(map(_cell_text, table.cells[date[0]][:500]), key=len)
     if re.search(r"[: T]\d\d?:", first) and not (
         clocks and first.endswith(" 00:00:00")
     ):
@@ -163,7 +176,7 @@ def _join(table: Table, names: Sequence[str]) -> tuple[Table, str]:
 
 def _as_text(cells: Array) -> pd.Series:
     codes, uniques = pd.factorize(cells, use_na_sentinel=False)
-    texts = [str(cell).strip().removesuffix(".0") for cell in uniques]
+    texts = [_cell_text(cell).removesuffix(".0") for cell in uniques]
     return pd.Series(np.array(texts, dtype=object)[codes], dtype=object)
 
 
@@ -178,7 +191,7 @@ def _read_numeric(table: Table, name: str, series: bool) -> Times | None:
     if compact and given in (None, *ORDERS) and name not in table.units:
         return None
     numbers = scan_numbers(table, name)
-    values = require_numbers(table, name, numbers)
+    values = require_numbers(table, name, numbers).astype(float)
     known = values[~np.isnan(values)]
     if numbers.unit and not is_time_unit(numbers.unit):
         raise table.error(
@@ -228,6 +241,15 @@ def _from_count(
 def _read_text(table: Table, name: str) -> tuple[dict[str, Array], Array]:
     """Return the times under each order that fits, and which cells give their zone."""
     cells, options = table.cells[name], table.options
+    if (
+        cells.dtype.kind == "M"
+        and not options.marks
+        and np.datetime64("1678") <= cells.min()
+        and cells.max() < np.datetime64("2262")
+    ):
+        return dict.fromkeys(ORDERS, cells.astype(NAT.dtype)), np.zeros(
+            len(cells), bool
+        )
     if cells.dtype != object:
         cells = _as_text(cells).to_numpy()
     dates = Dates(cells, MISSING | {mark.lower() for mark in options.marks})

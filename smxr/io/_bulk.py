@@ -1,0 +1,107 @@
+"""Read the body of a long, regular text file at the speed of pandas.
+
+The first rows suggest a type for each column. If the rest of the file does not bear
+that out, the caller splits it row by row instead, which also finds the line at fault.
+"""
+
+import io
+import re
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from smxr._types import Array
+from smxr.io._header import is_date
+from smxr.io._numbers import MISSING
+from smxr.io._text import DELIMITERS
+
+# An array of text, floats, integers or datetimes, or a pandas.Categorical of text.
+Cells: TypeAlias = Any
+
+# pandas takes the layout from the first such cell, and holds the others to it.
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?")
+_NO_NUMBER = [
+    "NaN",
+    *(spell(m) for m in MISSING for spell in (str, str.upper, str.title)),
+]
+
+
+def is_text(cells: Cells) -> bool:
+    """Tell whether a column still holds its cells as they were typed."""
+    return bool(cells.dtype.kind == "O")
+
+
+def column_type(sample: set[str], decimal: str, label: bool) -> str:
+    """Return a dtype, or "date", for a column that begins with these cells."""
+    if label:
+        return "category"
+    if all(map(_ISO.fullmatch, sample)) and len(set(map(len, sample))) == 1:
+        return "date"
+    if any(map(is_date, sample)):
+        return "object"
+    present = [cell for cell in sample if cell.lower() not in MISSING]
+    if all(re.fullmatch(r"0|-?[1-9]\d{0,14}", cell) for cell in present):
+        # Few distinct integers may be labels, with a '01' further down.
+        return "int64" if len(present) == len(sample) > 200 else "category"
+    number = rf"-?\d*{re.escape(decimal)}?\d+(?:[eE][-+]?\d+)?"
+    if decimal and all(re.fullmatch(number, cell) for cell in present):
+        return "float64" if any(decimal in cell for cell in present) else "category"
+    return "category"
+
+
+def read_bulk(
+    text: bytes, start: int, separator: str, types: Sequence[str], decimal: str
+) -> tuple[list[Cells], Array] | None:
+    """Return the columns from byte `start` on, and each row's offset in lines."""
+    if separator not in (*DELIMITERS, " ") or any(
+        text.find(c, start) >= 0 for c in b"#%`"
+    ):
+        return None
+    dates = [i for i, kind in enumerate(types) if kind == "date"]
+    body = io.BytesIO(text)
+    body.seek(start)
+    try:
+        with np.errstate(invalid="ignore"):
+            frame = pd.read_csv(
+                body,
+                sep=r"\s+" if separator == " " else separator,
+                header=None,
+                dtype={i: kind for i, kind in enumerate(types) if i not in dates},
+                parse_dates=dates,
+                na_values={
+                    i: _NO_NUMBER for i, kind in enumerate(types) if kind == "float64"
+                },
+                keep_default_na=False,
+                decimal=decimal or ".",
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+    except (ValueError, OverflowError):
+        return None
+    if frame.shape[1] != len(types) or any(frame[i].dtype.kind != "M" for i in dates):
+        return None
+    if text.find(b'"', start) >= 0 and len(frame) != text.count(b"\n", start, -1) + 1:
+        return None  # Some cell runs over several lines.
+    columns = [
+        frame[i].array if kind == "category" else frame[i].to_numpy()
+        for i, kind in enumerate(types)
+    ]
+    first, *others = sorted(columns, key=is_text)
+    blank = np.flatnonzero(_empty(first))
+    for column in others:
+        blank = blank[_empty(column[blank])]
+    kept = np.arange(len(frame))
+    if blank.size:
+        kept = np.delete(kept, blank)
+        columns = [column[kept] for column in columns]
+    if separator == " " and _empty(columns[-1]).any():
+        fields = sum(len(line.split()) for line in io.BytesIO(text[start:]))
+        if fields != len(kept) * len(types):
+            return None  # A short row, whose cells may have slipped.
+    return columns, kept
+
+
+def _empty(column: Cells) -> Array:
+    return column == "" if is_text(column) else pd.isna(column)
