@@ -22,7 +22,13 @@ from smxr.model._schema import (
     text,
     time_unit,
 )
-from smxr.model._validate import TOLERANCE, aligned, check_laws, check_values, refuse
+from smxr.model._validate import (
+    TOLERANCE,
+    aligned,
+    check_laws,
+    check_values,
+    refuse_bare,
+)
 
 _NEEDS_LAWS = (
     "Give the model laws with smxr.assume_laws(model, 'exponential'), with "
@@ -75,9 +81,10 @@ def checked(model: xr.Dataset, *, laws: bool = False) -> xr.Dataset:
     if not any(model[k].chunks for k in (*REQUIRED, "family") if k in model):
         check_values(model)
         if laws:
-            names = model["family"].copy(data=text(model["family"].values))
-            refuse(
-                (model["transition_probability"] > 0) & (names == ""),
+            names = model.variables["family"].copy(data=text(model["family"].values))
+            refuse_bare(
+                model,
+                (model.variables["transition_probability"] > 0) & (names == ""),
                 names,
                 "This needs a family for every possible jump",
                 _NEEDS_LAWS,

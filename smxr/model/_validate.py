@@ -1,5 +1,6 @@
 """Checks of a model's structure and of its values."""
 
+import functools
 from collections.abc import Hashable
 
 import numpy as np
@@ -12,6 +13,7 @@ from smxr.distributions._laws import Laws
 from smxr.distributions._registry import registry
 from smxr.model._schema import (
     FIELDS,
+    PAIR,
     REQUIRED,
     label_array,
     labels_of,
@@ -121,52 +123,60 @@ def place(obj: xr.DataArray | xr.Dataset, index: dict[Hashable, int]) -> str:
     return ", ".join(f"{dim}={show(obj[dim].values[i])}" for dim, i in index.items())
 
 
+def refuse_bare(
+    model: xr.Dataset, bad: xr.Variable, values: xr.Variable, rule: str, remedy: str
+) -> None:
+    """`refuse` for variables, whose arithmetic is much quicker as it aligns nothing."""
+    if bad.values.any():
+        coords = {dim: model[dim].variable for dim in bad.dims}
+        labelled = xr.DataArray(bad, coords)
+        refuse(labelled, xr.DataArray(values), rule, remedy)
+
+
 def check_values(model: xr.Dataset) -> None:
     """Check the probabilities and means of an aligned model in memory."""
-    initial, prob, mean = (model[name].reset_coords(drop=True) for name in REQUIRED)
-    for array in (initial, prob, mean):
+    check = functools.partial(refuse_bare, model)
+    initial, prob, mean = arrays = [model.variables[name] for name in REQUIRED]
+    for name, array in zip(REQUIRED, arrays, strict=True):
         if array.dtype.kind not in "fiu":
             raise InputError(
-                f"'{array.name}' has the type {array.dtype}. Give plain numbers."
+                f"'{name}' has the type {array.dtype}. Give plain numbers."
             )
     present = prob.notnull().any(["state", "next_state"])
-    refuse(
+    check(
         present & ~(np.isfinite(prob) & (prob >= 0)),
         prob,
         "A jump probability must be a number from 0 to 1",
         "Use 0 for an impossible jump; only a member without data is NaN, throughout",
     )
-    diagonal = xr.DataArray(
-        np.eye(model.sizes["state"], dtype=bool),
-        dims=prob["state"].dims + prob["next_state"].dims,
-    )
-    refuse(
+    diagonal = xr.Variable(PAIR, np.eye(model.sizes["state"], dtype=bool))
+    check(
         (prob > 0) & diagonal,
         prob,
         "The diagonal of the jump probabilities must be 0, as a jump changes the state",
         "Set it to 0 and rescale the row; a state never left has a row of zeros",
     )
     total = prob.sum("next_state", skipna=False)
-    refuse(
+    check(
         (abs(total - 1) > TOLERANCE) & (total != 0),
         total,
         "The sum of a row of jump probabilities must be 1 (0 if absorbing)",
         "If these are counts or rounded values, divide each nonzero row by its total",
     )
-    refuse(
+    check(
         (prob > 0) & ~(np.isfinite(mean) & (mean >= 0)),
         mean,
         "Every possible jump needs a mean sojourn that is finite and not negative",
         "Give its mean, or set the jump's probability to 0",
     )
-    refuse(
+    check(
         present & ~(initial >= 0),
         initial,
         "An initial probability must be a number from 0 to 1",
         "Use 0 for a state in which the process cannot start",
     )
     total = initial.sum("state", skipna=False)
-    refuse(
+    check(
         present & (abs(total - 1) > TOLERANCE),
         total,
         "The sum of initial probabilities must be 1",
@@ -176,10 +186,11 @@ def check_values(model: xr.Dataset) -> None:
 
 def laws_of(model: xr.Dataset) -> tuple[xr.DataArray, Laws]:
     """Load a model's laws; the DataArray of family names labels their axes."""
-    names = model["family"].broadcast_like(model["transition_probability"]).compute()
+    names, prob = model["family"], model["transition_probability"]
+    names = (names if names.dims == prob.dims else names.broadcast_like(prob)).compute()
 
-    def load(array: xr.DataArray, *last: str) -> np.ndarray:
-        return array.broadcast_like(names).transpose(*names.dims, *last).values
+    def load(array: xr.DataArray, last: str) -> np.ndarray:
+        return array.variable.set_dims({**names.sizes, last: array.sizes[last]}).values
 
     values = {k: load(model[k], "atom") for k in ("atoms", "weights") if k in model}
     if "parameters" in model:
@@ -209,8 +220,10 @@ def check_laws(model: xr.Dataset) -> None:
                     f"{describe(offender)}. Correct its parameters."
                 )
         expected[mask] = moment(family, "mean", values)
-    own, mean = names.copy(data=expected), model["mean_sojourn"].compute()
-    refuse(
+    own = xr.Variable(names.dims, expected)
+    mean = model.variables["mean_sojourn"].compute()
+    refuse_bare(
+        model,
         own.notnull() & ~(abs(mean - own) <= TOLERANCE * mean),
         mean,
         "A mean sojourn must equal the mean of its law",
