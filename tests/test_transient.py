@@ -130,6 +130,31 @@ def test_atoms_between_gamma_sojourns(atoms, stated, shape):
     close(result[:, 0], alternating(convolved, 50), stated)
 
 
+@pytest.mark.parametrize("wait", [7.0, np.sqrt(50)])
+def test_a_sharp_rise_just_after_an_atom(wait):
+    laws = {
+        (0, 1): law("empirical", atoms=[1, wait]),
+        (1, 2): law("exponential", scale=1e-3),
+    }
+    times = wait + np.array([0, 1e-3, 1])
+    model = build([[0, 1, 0], [0, 0, 1], [0, 0, 0]], laws)
+    result = smxr.reliability(model, times, failed=2, tolerance=1e-2)
+    close(result, 0.5 * np.exp([0, -1, -1000]), 1e-2)
+
+
+def test_round_atoms_beside_one_that_is_not():
+    hours = law("empirical", atoms=np.arange(1, 21))
+    laws = {(0, 1): hours, (1, 0): hours, (1, 2): law("deterministic", value=np.pi)}
+    model = build([[0, 1, 0], [0.9, 0, 0.1], [0, 0, 0]], laws)
+    entries = np.zeros((2, 101))
+    entries[0, 0] = 1
+    for t in range(1, 101):
+        entries[:, t] = entries[::-1, max(t - 20, 0) : t].sum(axis=1) * [0.9, 1] / 20
+    times = np.arange(10, 101, 10)
+    expected = 1 - 0.1 * np.cumsum(entries[1])[times - 4]
+    close(smxr.reliability(model, times, failed=2), expected, 1e-4)
+
+
 def test_many_hourly_atoms_leave_their_ripple():
     atoms, times = np.arange(1, 201), np.array([60, 60.5, 150])
     laws = {0: law("empirical", atoms=atoms), 1: law("gamma", shape=0.6, scale=20)}

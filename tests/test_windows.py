@@ -112,3 +112,21 @@ def test_a_tolerance_out_of_reach_warns(monkeypatch):
     model = build(P3, AWKWARD["weibull 0.5"]())
     with pytest.warns(smxr.SmxrWarning, match="did not reach its tolerance"):
         smxr.waiting_time(model, [0, 1], 50, tolerance=1e-9)
+
+
+@pytest.fixture(scope="module")
+def weather():
+    record = smxr.datasets.era5_new_york()
+    return smxr.classify(record, {"hs": [1.5, 3], "wind": [12]})
+
+
+def test_a_calm_week_off_new_york(weather):
+    model = smxr.identify(weather, time_unit="hours")
+    assert_allclose(smxr.window_probability(model, 0, 168), 0.090, rtol=0.1)
+    assert_allclose(smxr.window_probability(model, [0, 2], 168), 0.29, atol=0.005)
+
+
+def test_a_workable_week_needs_the_seasons(weather):
+    monthly = smxr.identify(weather, time_unit="hours", by="month")
+    chance = smxr.window_probability(monthly, [0, 2], 168)
+    assert_allclose(chance.mean("month"), 0.350, rtol=0.05)

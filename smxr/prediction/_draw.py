@@ -76,7 +76,7 @@ class Sampler:
         pace = float(expected_jumps(members, horizon).mean())
         pieces: list[tuple[Array, ...]] = []
         # Long paths go a few at a time, so that few rows have to be reordered.
-        batch = max(int(_ROUND / pace), min(_WIDE, _ROUND // 64))
+        batch = max(int(_ROUND / pace), _WIDE)
         for low in range(0, m * paths, batch):
             path = np.arange(low, min(low + batch, m * paths))
             row, clock = first[path] * self._width, np.zeros(len(path))
@@ -130,7 +130,9 @@ class Sampler:
         """
         paths, n = len(row), self._members.initial.shape[1]
         stretches = (
-            math.isqrt(8 * steps) if paths * n < _WIDE // 4 and steps > 32 else 1
+            min(math.isqrt(32 * steps), 2 * _WIDE // paths)
+            if paths * n < _WIDE // 4 and steps > 32
+            else 1
         )
         length = -(-steps // stretches)
         coin = self._generator.random((length, paths * stretches)) * self._width
@@ -141,14 +143,7 @@ class Sampler:
             ends = np.repeat(base, stretches) + self._width * np.arange(n)[:, None]
             for k in range(length):
                 ends = self._next.take(self._choose(ends + column[k], coin[k]))
-            begins = np.empty((paths, stretches), np.intp)
-            lanes = np.arange(paths) * stretches
-            index = (ends // self._width % n) * ends.shape[1]
-            at = (row - base) // self._width * ends.shape[1]
-            for k in range(stretches):
-                begins[:, k] = at
-                at = index.take(at + (lanes + k))
-            row = (base[:, None] + begins // ends.shape[1] * self._width).ravel()
+            row = _beginnings(row, ends.T.reshape(paths, stretches, n), self._width)
         for k in range(length):
             column[k] = self._choose(row + column[k], coin[k])
             row = self._next.take(column[k])
@@ -181,6 +176,19 @@ class Sampler:
         # The factor keeps the sum from rounding up into the next row.
         level = row + self._generator.random(len(row)) * (1 - 1e-9)
         return np.searchsorted(levels, level, side="right")
+
+
+def _beginnings(row: Array, ends: Array, width: int) -> Array:
+    """Chain the stretches' ends ``(paths, stretches, n)``, by repeated doubling."""
+    _, stretches, n = ends.shape
+    state = ends // width % n
+    first = np.arange(0, state.size, n).reshape(-1, stretches, 1)
+    for power in range((stretches - 1).bit_length()):
+        span = 1 << power
+        state[:, span:] = state.take(first[:, span:] + state[:, :-span])
+    own = (row // width % n)[:, None]
+    later = state.take(first[:, :-1, 0] + own)
+    return (row[:, None] + width * (np.hstack([own, later]) - own)).ravel()
 
 
 def _alias_tables(node: Array, chance: Array) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from smxr.prediction._lattice import FUZZ, Renewal, Stays, Transform
 
 _MOST_GENERATIONS = 10_000
 _MOST_ENTRIES = 2_000_000
+_CHEAP = 20_000  # Entries in one generation.
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,14 @@ def one_by_one(
         _, one, group = np.unique(key + target[pick[keep]], True, True)
         mass = np.bincount(group, mass[keep], len(one))
         time, state = time[keep[one]], target[pick[keep[one]]]
-        follow = mass * heaviest[state] > least
+        # Light paths can pile up on one round time, so follow as many as is cheap.
+        carried = mass * heaviest[state]
+        order = np.argsort(-carried)
+        cheap = np.cumsum(count[state[order]]) <= min(
+            _CHEAP, room - 0.8 * _MOST_ENTRIES
+        )
+        follow = carried > least
+        follow[order[cheap]] = carried[order[cheap]] > least / 1000
         room -= count[state[follow]].sum()
         follow &= room > 0 and generation < _MOST_GENERATIONS - 1
         found.append((time, state, mass, ~follow & (count[state] > 0)))

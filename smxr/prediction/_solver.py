@@ -68,12 +68,12 @@ def occupancy(
         if now[-1] < step * _FIRST_STEPS / 2:
             levels, step = [], now[-1] / _FIRST_STEPS
             step = cell * 2.0 ** math.floor(math.log2(step / cell)) if cell else step
-        latest = _on_grid(jumps, entries, now, step, cell)
+        latest, rough = _on_grid(jumps, entries, now, step, cell)
         levels = [level[:, :count] for level in levels[-3:]] + [latest]
         if len(levels) == 4:
             best = np.diff(levels, axis=0) / 3 + levels[1:]
             change = abs(np.diff(best, axis=0)).max(axis=1)
-            estimate = error_left(*change)
+            estimate = np.maximum(error_left(*change), rough)
             estimate += detail[:count] * (step > cell / 8)
             estimate = np.where(step <= needed[:count], estimate, 1.0)
             better = np.flatnonzero(pending[:count] | (estimate < error[:count]))
@@ -130,9 +130,9 @@ def _step_for_cycles(jumps: Jumps, times: Array) -> Array:
 
 def _on_grid(
     jumps: Jumps, entries: Entries | None, times: Array, step: float, cell: float
-) -> Array:
-    """Return the gain ``(states, times)`` by all that was not taken exactly."""
-    steps = int(times[-1] / step) + 4
+) -> tuple[Array, Array]:
+    """Return the gain by all that was not taken exactly, as `_interpolate` does."""
+    steps = int(times[-1] / step) + 5
     transform = Transform(steps)
     origin, discrete = jumps.origin, jumps.stays.discrete
     masses = node_masses(jumps.stays.survival(step, steps))
@@ -152,16 +152,26 @@ def _on_grid(
     return _interpolate(gain, times / step, round(cell / step))
 
 
-def _interpolate(values: Array, place: Array, per_cell: int) -> Array:
+def _interpolate(values: Array, place: Array, per_cell: int) -> tuple[Array, Array]:
     """Interpolate by cubics between values that stand half a step past their nodes.
 
     The solution has corners just after multiples of the atoms' common step, so where
-    a cell holds enough nodes, no cubic reaches across them.
+    a cell holds enough nodes, no cubic reaches across them. Also returns how far the
+    values are from a cubic: a rise too sharp for the grid looks the same at every
+    step, so that refinement alone would not reveal it.
     """
-    first = np.maximum(np.floor(place - 1.5), 0)
+    centred = first = np.maximum(np.floor(place - 1.5), 0)
+    on_edge = np.zeros(len(place), bool)
     if per_cell >= 4:
-        begin = np.maximum(np.ceil(place / per_cell * (1 - FUZZ)) - 1, 0) * per_cell
-        first = np.clip(first, begin, begin + per_cell - 4)
+        end = np.maximum(np.ceil(place / per_cell * (1 - FUZZ)), 1) * per_cell
+        first = np.clip(first, end - per_cell, end - 4)
+        on_edge = place >= end * (1 - FUZZ)
+        centred = np.minimum(centred, end - 5)
     a, b, c, d = place - 0.5 - first - np.arange(4)[:, None]
     weights = np.array([-b * c * d, 3 * a * c * d, -3 * a * b * d, a * b * c]) / 6
-    return (values[:, first.astype(int) + np.arange(4)[:, None]] * weights).sum(axis=1)
+    result = (values[:, first.astype(int) + np.arange(4)[:, None]] * weights).sum(
+        axis=1
+    )
+    around = values[:, np.maximum(centred.astype(int) + np.arange(-1, 5)[:, None], 0)]
+    rough = abs(np.diff(around, 4, axis=1)).max(axis=(0, 1)) / 2
+    return result, np.where(on_edge, 0, rough)
