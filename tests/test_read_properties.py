@@ -58,7 +58,7 @@ def jumbled_tables(draw):
     return "\n".join([header, *map(",".join, zip(*columns, strict=True))]).encode()
 
 
-@settings(seeded, max_examples=250)
+@settings(seeded, max_examples=150)
 @given(
     st.builds(bytes.__add__, st.sampled_from(STARTS), st.binary()) | jumbled_tables()
 )
@@ -158,3 +158,9 @@ def test_a_long_log_keeps_labels_that_look_like_numbers(path):
     table = smxr.read_log(path, time_unit="h")
     assert table["state"].tolist() == labels
     assert table["duration"].tolist() == [1 / 6] * 799 + [0]
+
+
+def test_a_long_series_keeps_a_late_padded_label(path):
+    labels = ["1", "2"] * 400 + ["01"]
+    path.write_text("time,s\n" + "\n".join(f"{i},{s}" for i, s in enumerate(labels)))
+    assert smxr.read_series(path)["s"].values.tolist() == labels

@@ -28,27 +28,31 @@ _NO_NUMBER = [
 ]
 
 
+# Labels are read as str: asked for a category, pandas may turn '01' and '1' into one.
+_DTYPES = {"label": str, "text": object, "float": "float64", "integer": "int64"}
+
+
 def is_text(cells: Cells) -> bool:
     """Tell whether a column still holds its cells as they were typed."""
     return bool(cells.dtype.kind == "O")
 
 
 def column_type(sample: set[str], decimal: str, label: bool) -> str:
-    """Return a dtype, or "date", for a column that begins with these cells."""
+    """Return "date" or a key of `_DTYPES` for a column that begins with these cells."""
     if label:
-        return "category"
+        return "label"
     if all(map(_ISO.fullmatch, sample)) and len(set(map(len, sample))) == 1:
         return "date"
     if any(map(is_date, sample)):
-        return "object"
+        return "text"
     present = [cell for cell in sample if cell.lower() not in MISSING]
     if all(re.fullmatch(r"0|-?[1-9]\d{0,14}", cell) for cell in present):
         # Few distinct integers may be labels, with a '01' further down.
-        return "int64" if len(present) == len(sample) > 200 else "category"
+        return "integer" if len(present) == len(sample) > 200 else "label"
     number = rf"-?\d*{re.escape(decimal)}?\d+(?:[eE][-+]?\d+)?"
     if decimal and all(re.fullmatch(number, cell) for cell in present):
-        return "float64" if any(decimal in cell for cell in present) else "category"
-    return "category"
+        return "float" if any(decimal in cell for cell in present) else "label"
+    return "label"
 
 
 def read_bulk(
@@ -68,10 +72,12 @@ def read_bulk(
                 body,
                 sep=r"\s+" if separator == " " else separator,
                 header=None,
-                dtype={i: kind for i, kind in enumerate(types) if i not in dates},
+                dtype={
+                    i: _DTYPES[kind] for i, kind in enumerate(types) if i not in dates
+                },
                 parse_dates=dates,
                 na_values={
-                    i: _NO_NUMBER for i, kind in enumerate(types) if kind == "float64"
+                    i: _NO_NUMBER for i, kind in enumerate(types) if kind == "float"
                 },
                 keep_default_na=False,
                 decimal=decimal or ".",
@@ -85,7 +91,7 @@ def read_bulk(
     if text.find(b'"', start) >= 0 and len(frame) != text.count(b"\n", start, -1) + 1:
         return None  # Some cell runs over several lines.
     columns = [
-        frame[i].array if kind == "category" else frame[i].to_numpy()
+        _categorical(frame[i]) if kind == "label" else frame[i].to_numpy()
         for i, kind in enumerate(types)
     ]
     first, *others = sorted(columns, key=is_text)
@@ -101,6 +107,10 @@ def read_bulk(
         if fields != len(kept) * len(types):
             return None  # A short row, whose cells may have slipped.
     return columns, kept
+
+
+def _categorical(column: pd.Series) -> pd.Categorical:
+    return pd.Categorical.from_codes(*column.fillna("").factorize())
 
 
 def _empty(column: Cells) -> Array:

@@ -127,10 +127,9 @@ def _spelled(text: str, unit: str) -> float:
             return np.nan  # 1:30 may as well be minutes and seconds.
         seconds = float(clock[2]) * 3600 + int(clock[3]) * 60 + float(clock[4] or 0)
         return (-seconds if clock[1] else seconds) / seconds_in(unit)
+    text = re.sub(r"(?<=\d),(?=\d\d?\b)", ".", text)
     try:
-        return float(
-            as_durations(re.sub(r"(?<=\d),(?=\d\d?\b)", ".", text), unit, text)
-        )
+        return float(as_durations([text], unit, "duration")[0])
     except (InputError, OverflowError):
         return np.nan
 
