@@ -23,6 +23,15 @@ def test_a_series_gives_the_spread_of_the_ratio_estimator():
         assert found.std() == pytest.approx(error, rel=0.2)
 
 
+def test_seasons_of_a_long_record_do_not_count_as_uncertainty():
+    states = smxr.classify(smxr.datasets.era5_new_york(), {"hs": [3]})
+    yearly = states.groupby("time.year").mean().values
+    for data in states, smxr.sojourns(states, time_unit="hours"):
+        models = smxr.bootstrap(data, replicates=400, **OPTIONS)
+        spread = smxr.limit_probabilities(models).sel(state=1).std()
+        assert spread == pytest.approx(yearly.std() / 20**0.5, rel=0.15)
+
+
 def test_realizations_are_drawn_whole_within_their_group():
     generator = np.random.default_rng(1)
     own = generator.uniform(1, 9, 60)

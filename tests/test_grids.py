@@ -87,7 +87,7 @@ def test_lazy_families_and_text_labels_equal_eager_ones():
 
 def test_wide_chunks_are_split_and_unlisted_states_are_found():
     states = grid(3, (70, 60, 40)).drop_attrs()
-    options = {"time_unit": "days", "families": "empirical", "max_atoms": 64}
+    options = {"time_unit": "days", "families": "empirical", "max_atoms": 128}
     lazy = smxr.identify(states.chunk(time=15, y=65), **options)
     assert len(lazy.chunksizes["y"]) > 2
     xr.testing.assert_identical(lazy.compute(), smxr.identify(states, **options))

@@ -213,6 +213,13 @@ def test_a_table_is_converted_once_whoever_does_it():
         identify(hours[1:], time_unit="days")
 
 
+def test_a_comparison_of_states_does_not_inherit_their_definitions(record):
+    assert identify(record).state_description[1] == "hs < 1.5, wind >= 12"
+    model = identify((record >= 4).assign_attrs(record.attrs))
+    assert model.state.values.tolist() == [0, 1]
+    assert "state_description" not in model.coords
+
+
 def test_a_record_that_is_mostly_gaps_is_reported():
     values = markov_states(np.random.default_rng(0), 3000, stay=0.5)
     values[::3] = np.nan

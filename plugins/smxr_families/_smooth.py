@@ -139,6 +139,7 @@ class Weibull(_Shifted):
         square = log * log
         centre = average(log, weight)
         shape = np.pi / np.sqrt(6 * (average(square, weight) - centre**2))
+        log_scale, going = np.zeros(len(t)), np.ones(len(t), dtype=bool)
         for _ in range(100):
             power = np.exp(shape[:, None] * log) * weight
             total = power.sum(axis=-1)
@@ -146,11 +147,14 @@ class Weibull(_Shifted):
             spread = np.vecdot(power, square) / total - first**2
             step = (1 / shape + centre - first) / (spread + shape**-2)
             step = np.maximum(step, -shape / 2)
-            shape = shape + step
-            if not (abs(step) > 1e-7 * shape).any():
+            log_mean_power = np.log(total / weight.sum(axis=-1)) + step * first
+            # Each row stops by itself, so that its neighbours cannot change it.
+            shape = np.where(going, shape + step, shape)
+            log_scale = np.where(going, log_mean_power / shape, log_scale)
+            going &= abs(step) > 1e-7 * shape
+            if not going.any():
                 break
-        log_mean_power = np.log(total / weight.sum(axis=-1)) + step * first
-        return {"shape": shape, "scale": top * np.exp(log_mean_power / shape)}
+        return {"shape": shape, "scale": top * np.exp(log_scale)}
 
     def estimate_classic(
         self, sample: Array, edges: Array, counts: Array

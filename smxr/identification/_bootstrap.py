@@ -24,7 +24,7 @@ def bootstrap(
     """Identify models from resampled data, to show how uncertain predictions are.
 
     A table with several realizations is resampled by realization, within each group.
-    A series, or a table with one realization, is cut into 100 blocks of time, and each
+    A series, or a table with one realization, is cut into blocks of time, and each
     sojourn goes whole with the block in which it starts. The quantiles of any
     prediction over ``replicate`` are then its confidence interval.
 
@@ -36,8 +36,9 @@ def bootstrap(
         How many models to fit; some hundreds serve a 95% interval.
     seed : int or numpy.random.Generator, optional
     block : float, timedelta or str, optional
-        The length of a block. It should exceed the memory of the process: take
-        ``"1 year"`` if years differ from each other.
+        The length of a block, which should exceed the memory of the process. By default
+        a year for dated records of 15 years or more, and otherwise a hundredth of the
+        record. Blocks shorter than a year make seasonal records' intervals too wide.
     **identify_options
         As for `identify`, with `time_unit`.
 
@@ -55,7 +56,7 @@ def bootstrap(
     ... )
     >>> rough = smxr.limit_probabilities(models).sel(state=1)
     >>> rough.quantile([0.025, 0.975], "replicate").values.round(2)
-    array([0.06, 0.08])
+    array([0.06, 0.07])
     """
     check_count(replicates, "replicates")
     try:

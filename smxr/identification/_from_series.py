@@ -15,6 +15,7 @@ from smxr.identification._tally import Tally
 from smxr.observations._counts import Counts, Scanner
 
 _SLAB = 1 << 23  # Samples taken from scan to estimate at a time.
+_CELLS = 1024  # Cells whose counts are unpacked at a time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +51,14 @@ class SeriesJob:
     ) -> dict[str, Array]:
         """Identify a block of cells, from cell `low` on, of a fully scanned chunk."""
         cells = math.prod(shape)
-        part = counts.cells(low, low + cells, self.scanner.per_cell)
-        return self._shaped(self._estimate(part, cells), shape)
+
+        def slab(first: int) -> Estimates:
+            last = min(first + _CELLS, cells)
+            part = counts.cells(low + first, low + last, self.scanner.per_cell)
+            return self._estimate(part, last - first)
+
+        members = cells * math.prod(self.own_shape)
+        return self._shaped(in_batches(slab, range(0, cells, _CELLS), members), shape)
 
     def _shaped(self, found: Estimates, shape: tuple[int, ...]) -> dict[str, Array]:
         warn_of_weak_data(found, self.options.labels)

@@ -16,7 +16,7 @@ from smxr.model._schema import CORE, FIELDS, label_array
 from smxr.model._units import as_durations, duration
 from smxr.observations._codes import lookup, natural_order
 from smxr.observations._table import read_stamp
-from smxr.observations._time import CALENDAR, calendar_groups
+from smxr.observations._time import CALENDAR, calendar_groups, is_dated
 
 _REQUIRED = ("state", "next_state", "duration")
 
@@ -30,6 +30,7 @@ class Table(NamedTuple):
     realization: Array  # Numbered from 0; none spans two members.
     final: Array  # (n,): the states that are named only as a next state.
     seasonal: bool  # Whether it is grouped by the calendar.
+    dated: bool  # Whether its starts are dates.
 
 
 def read_table(
@@ -68,7 +69,8 @@ def read_table(
     )
     final = np.isin(np.arange(n), np.setdiff1d(np.unique(following), np.unique(state)))
     seasonal = any(name not in table for name in by)
-    return Table(labels, groups, tally.take(order), realization, final, seasonal)
+    dated = "start" in table and is_dated(table["start"].array)
+    return Table(labels, groups, tally.take(order), realization, final, seasonal, dated)
 
 
 def realizations(table: pd.DataFrame) -> Array:

@@ -25,9 +25,9 @@ from smxr.model._labelled import along_states, join_exactly, numbers
 from smxr.model._schema import CORE, FIELDS, assemble, label_list
 from smxr.model._units import time_unit_name
 from smxr.model._validate import refuse
-from smxr.observations._codes import series_labels
+from smxr.observations._codes import recorded, series_labels
 from smxr.observations._counts import Scanner
-from smxr.observations._time import as_xarray, calendar_groups, on_time_axis
+from smxr.observations._time import as_xarray, calendar_groups, is_dated, on_time_axis
 
 _GRID_ATOMS = 64
 
@@ -261,7 +261,7 @@ def _from_series(
         shape.append(len(coords[key]))
     groups, plan = math.prod(shape), None
     if bootstrap:
-        block, plan = bootstrap.series_units(axis, unit)
+        block, plan = bootstrap.series_units(axis, unit, is_dated(times.values))
         group, groups = group * len(plan.stratum) + block, groups * len(plan.stratum)
     max_gap = axis.steps_within(request.max_gap, unit)
     scanner = Scanner(
@@ -318,10 +318,7 @@ def _with_description(
     model: xr.Dataset, data: xr.DataArray, labels: list[Label]
 ) -> xr.Dataset:
     """Carry over what `classify` recorded: the states' meaning and the grid mapping."""
-    known, words = (
-        np.atleast_1d(data.attrs.get(k, [])).tolist()
-        for k in ("states", "descriptions")
-    )
+    known, words = recorded(data, "states"), recorded(data, "descriptions")
     if known and len(known) == len(words):
         meaning = dict(zip(known, words, strict=True))
         text = np.array([meaning.get(label, "") for label in labels], dtype=str)

@@ -11,7 +11,7 @@ from smxr._limits import check_model_size
 from smxr.identification._from_series import SeriesJob
 
 _FOLD = 4  # Chunks merged into the running counts at a time.
-_BLOCK = 1 << 21  # Values in the largest array of one output chunk.
+_BLOCK = 1 << 26  # Bytes in one chunk of the model, all variables together.
 
 
 def lazy_arrays(values: Any, job: SeriesJob) -> dict[str, Any]:
@@ -25,7 +25,7 @@ def lazy_arrays(values: Any, job: SeriesJob) -> dict[str, Any]:
     # One missing sample shows the types and the trailing shapes of all arrays.
     nothing = job.scanner.count(np.full((1, 1), np.nan))
     template = job.finish(nothing, 0, (1,))
-    height = _BLOCK // max(array.size for array in template.values())
+    height = _BLOCK // sum(array.nbytes for array in template.values())
     token = tokenize(values, job)
     shared, name = f"identify-job-{token}", f"identify-{token}"
     layer: dict[Any, Any] = {shared: job}

@@ -9,10 +9,11 @@ from smxr._ragged import accumulate, heads
 from smxr._types import Array, Duration
 from smxr.identification._from_table import Table
 from smxr.identification._replicates import Resampling
-from smxr.model._units import duration
+from smxr.model._units import conversion, duration
 from smxr.observations._time import TimeAxis
 
 _BLOCKS = 100
+_YEARS = 15  # From this length on, a dated record is cut into whole years.
 _FEW_UNITS = 10
 
 
@@ -24,10 +25,12 @@ class Bootstrap:
     entropy: int
     block: Duration | None
 
-    def series_units(self, axis: TimeAxis, unit: str) -> tuple[Array, Resampling]:
+    def series_units(
+        self, axis: TimeAxis, unit: str, dated: bool
+    ) -> tuple[Array, Resampling]:
         """Return each sample's block. All cells share them, and so their dependence."""
         span = axis.position[-1] + 1.0
-        block = self._blocks(axis.position * axis.step, span * axis.step, unit)
+        block = self._blocks(axis.position * axis.step, span * axis.step, unit, dated)
         index = np.cumsum(heads(block)) - 1
         return index, self._plan(np.zeros(index[-1] + 1, dtype=int))
 
@@ -38,17 +41,20 @@ class Bootstrap:
         alone = (np.bincount(member[heads(realization)]) == 1)[member]
         length = tally.time + tally.step * tally.censored
         start = accumulate(np.add, realization, length) - length
-        block = self._blocks(start, np.bincount(realization, length)[realization], unit)
+        block = self._blocks(
+            start, np.bincount(realization, length)[realization], unit, table.dated
+        )
         head = heads(realization, block * (alone | (self.block is not None)))
         return np.cumsum(head) - 1, self._plan(member[head])
 
-    def _blocks(self, start: Array, span: Array | float, unit: str) -> Array:
-        size = (
-            span / _BLOCKS
-            if self.block is None
-            else duration(self.block, unit, "block")
-        )
-        if self.block is not None and size == 0:
+    def _blocks(
+        self, start: Array, span: Array | float, unit: str, dated: bool
+    ) -> Array:
+        if self.block is None:
+            # Blocks shorter than a year would count the seasons as uncertainty.
+            year = conversion("years", unit)
+            size = np.where(dated & (span >= _YEARS * year), year, span / _BLOCKS)
+        elif not (size := np.array(duration(self.block, unit, "block"))):
             raise InputError(f"block is {show(self.block)}. Give a positive duration.")
         return np.floor(start / np.maximum(size, 1e-300) + 1e-9)
 

@@ -29,11 +29,15 @@ def natural_order(values: Iterable[Any], source: str) -> list[Label]:
     return sorted(labels, key=key)
 
 
+def recorded(data: xr.DataArray, name: str) -> list[Any]:
+    """Return a list that `classify` left in the attributes, if it still applies."""
+    compared = data.dtype == bool  # As from ``states > 2``, which keeps attributes.
+    return [] if compared else np.atleast_1d(data.attrs.get(name, [])).tolist()
+
+
 def series_labels(data: xr.DataArray, states: Sequence[Label] | None) -> list[Label]:
     """Return the states given, else those `classify` recorded, else those found."""
-    if states is None and "states" in data.attrs:
-        states = np.atleast_1d(data.attrs["states"]).tolist()
-    if states is not None:
+    if states is not None or (states := recorded(data, "states")):
         return label_array(states).tolist()
     if data.chunks is None:
         found = _distinct(data.values)

@@ -61,7 +61,7 @@ def find_time(data: xr.DataArray) -> Hashable | None:
     ranks = {}
     for name, coord in data.coords.items():
         if coord.ndim == 1:
-            dates = coord.dtype.kind == "M" or _is_cftime(coord)
+            dates = is_dated(coord.data)
             marked = coord.attrs.get("standard_name") == "time" or (
                 coord.attrs.get("axis") == "T"
             )
@@ -120,9 +120,11 @@ def calendar_groups(times: Any, key: str) -> tuple[Array, Array]:
     return group, np.array(SEASONS)[labels] if key == "season" else labels.astype(int)
 
 
-def _is_cftime(coord: xr.DataArray) -> bool:
-    loaded = coord.dtype == object and coord.size > 0 and not coord.chunks
-    return loaded and hasattr(coord.values[0], "calendar")
+def is_dated(values: Any) -> bool:
+    """Tell whether a 1-D array holds dates, of any calendar. Computes nothing."""
+    if values.dtype == object and len(values):
+        return hasattr(values[0], "calendar")
+    return values.dtype.kind == "M"
 
 
 def _offsets(times: xr.DataArray, unit: str) -> Array:
