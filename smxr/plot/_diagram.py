@@ -1,6 +1,7 @@
 """The transition diagram: states on a circle, and an arrow for each jump."""
 
 import functools
+import re
 import textwrap
 from typing import TYPE_CHECKING, Any
 
@@ -49,7 +50,7 @@ def _wording(model: xr.Dataset) -> tuple[list[str], list[str]]:
         outside = [words * (len(words) <= 40) for words in descriptions(model)]
     if len(labels) <= _MOST_LEVEL:
         outside = [
-            "\n".join(textwrap.fill(part, 18) for part in words.split(", "))
+            "\n".join(textwrap.fill(part, 18) for part in re.split(", |(?<=:) ", words))
             for words in outside
         ]
     return inside, outside
@@ -87,7 +88,7 @@ def _paint(
             options = _beside(z, n > _MOST_LEVEL)
             ax.text(*_xy(z * (1.04 + node)), literal(outside[k]), size=size, **options)
     prob = member["transition_probability"].transpose(*PAIR).values
-    _arrows(ax, prob, place, node, min(size, font_size(max(scale / 8, 9))))
+    _arrows(ax, prob, place, node, min(size, font_size(max(scale / 7, 11))))
     x = 1.08 + node + wide / scale
     y = 0.5 if n == 2 else 1.08 + node + tall / scale
     ax.set(xlim=(-x, x), ylim=(-y, y), aspect="equal")
@@ -125,7 +126,7 @@ def _arrows(ax: "Axes", prob: Array, place: Array, node: float, size: float) -> 
         start, end, p = place[i], place[j], prob[i, j]
         middle, chord = (start + end) / 2, end - start
         # Opposite jumps bend apart. Short ones reach inward, where there is room.
-        bend = middle + 0.16j * chord * (prob[j, i] > 0)
+        bend = middle + 0.16j * chord / max(1, abs(chord) * (n > 3)) * (prob[j, i] > 0)
         if n > _MOST_LEVEL and (n > _MOST_INSIDE or 1 < (j - i) % n < n - 1):
             bend -= middle * min(0.45, 1.2 * abs(chord))
         tail, head = (z + 1.1 * node * np.sign(bend - z) for z in (start, end))
@@ -147,18 +148,20 @@ def _arrows(ax: "Axes", prob: Array, place: Array, node: float, size: float) -> 
             ax.text(*_xy(at), words, ha="center", va="center", size=size - 1, bbox=box)
 
 
-def _clear_spots(curves: list[Array]) -> list[complex]:
+def _clear_spots(curves: list[Array]) -> Array:
     """Pick a point on each curve, far from the others and from earlier picks."""
-    spots: list[complex] = []
-    for k, curve in enumerate(curves):
+    spots = np.full(len(curves), np.inf, dtype=complex)
+    # Short curves have the least choice, so they pick first.
+    for k in np.argsort([abs(curve[-1] - curve[0]) for curve in curves]):
+        curve = curves[k]
         own = curve[len(curve) // 5 : -len(curve) // 4]
         others = np.concatenate([[np.inf], *curves[:k], *curves[k + 1 :]])
         clear = np.minimum(
             abs(own[:, None] - others).min(axis=1),
-            abs(own[:, None] - [np.inf, *spots]).min(axis=1) / 2.5,
+            abs(own[:, None] - spots).min(axis=1) / 2.5,
         )
         central = -0.02 * abs(own - curve[len(curve) // 2])
-        spots.append(own[(np.minimum(clear, 0.12) + central).argmax()])
+        spots[k] = own[(np.minimum(clear, 0.12) + central).argmax()]
     return spots
 
 

@@ -76,9 +76,10 @@ def _starts(table: pd.DataFrame, unit: str) -> tuple[Array, Any]:
             "each row a number or a date, such as with pandas.to_datetime."
         )
     if hasattr(first, "year"):
-        column = column if hasattr(first, "calendar") else pd.to_datetime(column)
+        if not hasattr(first, "calendar"):  # Dates of cftime stay as they are.
+            column = pd.to_datetime(column, utc=True).dt.tz_localize(None)
         origin = column.min()
-        column = pd.Series([*(column.to_numpy() - column.to_numpy().min())])
+        column = pd.Series(column.to_numpy() - column.to_numpy().min())
     return as_durations(column.to_numpy(), unit, "The column 'start'"), origin
 
 
