@@ -64,6 +64,8 @@ def read_bulk(
     ):
         return None
     dates = [i for i, kind in enumerate(types) if kind == "date"]
+    # Given both dtypes and dates to parse, pandas 2 makes an object of every date.
+    at_once = [] if pd.__version__.startswith("2.") else dates
     body = io.BytesIO(text)
     body.seek(start)
     try:
@@ -73,9 +75,11 @@ def read_bulk(
                 sep=r"\s+" if separator == " " else separator,
                 header=None,
                 dtype={
-                    i: _DTYPES[kind] for i, kind in enumerate(types) if i not in dates
+                    i: _DTYPES.get(kind, object)
+                    for i, kind in enumerate(types)
+                    if i not in at_once
                 },
-                parse_dates=dates,
+                parse_dates=at_once,
                 na_values={
                     i: _NO_NUMBER for i, kind in enumerate(types) if kind == "float"
                 },
@@ -84,6 +88,8 @@ def read_bulk(
                 skip_blank_lines=False,
                 skipinitialspace=True,
             )
+        for i in set(dates) - set(at_once):
+            frame[i] = pd.to_datetime(frame[i])
     except (ValueError, OverflowError):
         return None
     if frame.shape[1] != len(types) or any(frame[i].dtype.kind != "M" for i in dates):
