@@ -44,9 +44,13 @@ class MissingExtraError(SmxrError, ImportError):
 def warn(message: str) -> None:
     """Give an `SmxrWarning` that points at the caller's own line."""
     frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+    depth = level = 1
+    # Kernels are called through xarray, so look for the outermost frame of ours.
+    while frame is not None:
+        depth += 1
+        if frame.f_code.co_filename.startswith(_PACKAGE):
+            level = depth
+        frame = frame.f_back
     warnings.warn(message, SmxrWarning, stacklevel=level)
 
 

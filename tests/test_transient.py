@@ -239,13 +239,15 @@ def test_bad_arguments(options, message):
 def test_a_tolerance_out_of_reach_warns(monkeypatch):
     monkeypatch.setattr(_limits, "MAX_SOLVER_STEPS", 512)
     model = build(P3, AWKWARD["chimney"]())
-    with pytest.warns(smxr.SmxrWarning, match="did not reach its tolerance"):
+    with pytest.warns(smxr.SmxrWarning, match="did not reach its tolerance") as seen:
         smxr.transient_probabilities(model, [7, 30], tolerance=1e-9)
+    assert seen[0].filename == __file__
 
 
-def test_too_many_steps_are_refused():
-    model = build(SWAP, law("uniform", low=1, high=1.00001))
+@pytest.mark.parametrize(("high", "time"), [(1.00001, 1e7), (9, 1e17)])
+def test_too_many_steps_are_refused(high, time):
+    model = build(SWAP, law("uniform", low=1, high=high))
     with pytest.raises(
         smxr.SmxrError, match=r"solver steps; the limit .* earlier times"
     ):
-        smxr.transient_probabilities(model, [1e7])
+        smxr.transient_probabilities(model, [time])

@@ -82,6 +82,13 @@ def test_rare_windows_keep_their_relative_accuracy():
     assert_allclose(smxr.waiting_time(model, 0, 60), 2 * np.exp(60), rtol=1e-4)
 
 
+def test_a_window_too_rare_to_resolve_never_comes():
+    model = build(P3, law("exponential", scale=1))
+    wait = markov_wait(P3 - np.eye(3), np.array([True, True, False]), 25)
+    assert_allclose(smxr.waiting_time(model, [0, 1], 25), wait, rtol=1e-4)
+    assert smxr.waiting_time(model, [0, 1], 60) == np.inf
+
+
 def test_absorbing_states_and_several_classes():
     prob = [[0, 0.25, 0.75, 0], [0] * 4, [0, 0, 0, 1], [0, 0, 1, 0]]
     model = build(prob, law("exponential", scale=1))

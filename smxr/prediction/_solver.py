@@ -75,7 +75,7 @@ def occupancy(
             change = abs(np.diff(best, axis=0)).max(axis=1)
             estimate = np.maximum(error_left(*change), rough)
             estimate += detail[:count] * (step > cell / 8)
-            estimate = np.where(step <= needed[:count], estimate, 1.0)
+            estimate = np.where(step <= needed[:count], np.fmin(estimate, 1), 1.0)
             better = np.flatnonzero(pending[:count] | (estimate < error[:count]))
             rest[:, better], error[better] = best[-1][:, better], estimate[better]
             pending &= (error > tolerance) & (times <= most * step / 2)
@@ -125,7 +125,9 @@ def _step_for_cycles(jumps: Jumps, times: Array) -> Array:
     turns = np.maximum(times / length, 1)
     step = np.maximum(np.sqrt(var), length / np.sqrt(turns)) / np.sqrt(4 * count)
     swinging = turns * var < 1.5 * length**2
-    return np.where(swinging, step, np.inf).min(axis=0, initial=np.inf)
+    # Past billions of turns, floating point loses the time that a turn takes.
+    longest = 1e4 * length.max() if length.size else np.inf
+    return np.where(swinging, step, np.inf).min(axis=0, initial=longest)
 
 
 def _on_grid(

@@ -58,6 +58,7 @@ class SpellSolver:
         laws = members.laws[:, inside[self._origin], target]
         self._stays = Stays.of(laws.reshape(self._chance.size))
         self._resting = prob.sum(axis=-1) == 0
+        self._joined = prob[..., inside].sum(axis=-1) > 0  # May last several sojourns.
         self._inner = np.isin(target, inside)
         self._outer = np.flatnonzero(np.isin(target, exits))
         self._exit = np.searchsorted(exits, target[self._outer])
@@ -75,8 +76,8 @@ class SpellSolver:
         most = solver_steps(self._series)
         # Sums of atoms must fall on nodes to be told from the length itself.
         ratios = self._stays.atoms.reshape(m, -1) / (self._length or np.inf)
-        joined = self._chance[:, self._inner].sum(axis=-1) > 0
-        ratios = np.where(joined[:, None] & (ratios < 1), ratios, 0)
+        joined = self._joined.any(axis=-1, keepdims=True)
+        ratios = np.where(joined & (ratios < 1), ratios, 0)
         cells = np.maximum(common_parts(ratios, min(_MOST_CELLS, most // 8)), 1)
         first = cells << np.maximum(np.ceil(np.log2(_FIRST_STEPS / cells)), 0).astype(
             int
@@ -109,7 +110,7 @@ class SpellSolver:
             for order, coarse in enumerate(table[:3], 1):
                 row.append(row[-1] + (row[-1] - coarse) / (2**order - 1))
             best = np.where(row[-1] > 0, row[-1], row[0])
-            value, allowed = answer(rows[left], self._unpack(best))
+            value, allowed = answer(rows[left], self._unpack(rows[left], best))
             with np.errstate(invalid="ignore"):
                 change = np.where(value == result[left], 0, abs(value - result[left]))
                 change = np.nan_to_num(change / allowed, nan=1e30, posinf=1e30)
@@ -120,10 +121,12 @@ class SpellSolver:
             level, steps = level + 1, 2 * steps
         return result, excess
 
-    def _unpack(self, packed: Array) -> Spells:
+    def _unpack(self, rows: Array, packed: Array) -> Spells:
         direct, later, mean, square = np.moveaxis(packed[..., :4], -1, 0)
         short, spare = np.split(packed[..., 4:], 2, axis=-1)
-        long = direct + np.where(later > NOISE, later, 0)
+        # Where rounding hides part of the chance, the rest alone would mislead.
+        hidden = self._joined[rows] & (direct + later < NOISE)
+        long = np.where(hidden, 0, direct + np.maximum(later, 0))
         return Spells(long, mean, square, short, spare)
 
     def _on_grid(self, rows: Array, steps: int) -> Array:

@@ -81,8 +81,8 @@ def waiting_time(
     -------
     xarray.DataArray
         On the model's extra dimensions, in its time unit. Infinite if a window may
-        never come. Chances below 1e-10 that a spell of several sojourns is long enough
-        count as 0.
+        never come. For spells that can span several sojourns, the chance of being long
+        enough is resolved to 1e-10, and counts as 0 below that.
 
     Examples
     --------
