@@ -62,7 +62,8 @@ def rotated():
 
 def stations(**extra):
     return model(**extra, station=["Łeba", "Hel", "St. John's"]).assign_coords(
-        lat=("station", [54.8, 54.6, 47.6]), lon=("station", [17.6, 18.8, -52.7])
+        lon=("station", [17.6, 18.8, -52.7], {"axis": "X"}),
+        lat=("station", [54.8, 54.6, 47.6], {"axis": "Y"}),
     )
 
 

@@ -71,7 +71,10 @@ def test_a_cluster_of_processes(traces, tmp_path, terminal, capsys):
     distributed = pytest.importorskip("distributed")
     path = tmp_path / "model.nc"
     with distributed.Client(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
     ):
         smxr.save(traced(traces), path)
         assert len(os.listdir(traces)) == 2

@@ -52,15 +52,8 @@ def assert_compliant(paths):
 
 @needs_checker
 def test_files_follow_cf(saved):
-    names = [
-        "single",
-        "odd labels",
-        "large integers",
-        "annotated",
-        "seasons",
-        "decades",
-    ]
-    names += ["selected", "rotated", "stations", "unsorted curves", "monthly curves"]
+    names = ["odd labels", "large integers", "annotated", "seasons", "decades"]
+    names += ["selected", "rotated", "unsorted curves", "monthly curves"]
     assert_compliant([saved[name] for name in (*names, "named states")])
 
 

@@ -295,6 +295,8 @@ class Writer:
         linked = {k: v for k, v in variable.encoding.items() if k == "grid_mapping"}
         kept = [stored for given, stored in self.names.items() if given == stored]
         shown = _cf.visible(linked | variable.attrs, kept)
+        if variable.ndim and not self._is_axis(name):
+            shown.pop("axis", None)  # CDO would give the stations' dimension two axes.
         if coded.coding != "number":
             lost = _cf.MEANING - (
                 {"standard_name"} if coded.coding == "time" else set()
