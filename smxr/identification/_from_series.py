@@ -14,7 +14,7 @@ from smxr.identification._replicates import Resampling, estimate_replicates
 from smxr.identification._tally import Tally
 from smxr.observations._counts import Counts, Scanner
 
-_SLAB = 1 << 23  # Samples taken from scan to estimate at a time.
+_SLAB = 1 << 25  # Samples taken from scan to estimate at a time.
 _CELLS = 1024  # Cells whose counts are unpacked at a time.
 
 
@@ -36,7 +36,7 @@ class SeriesJob:
     def run(self, values: Array) -> dict[str, Array]:
         """Identify labels ``(..., steps)`` that are in memory."""
         cells, steps = values.reshape(-1, values.shape[-1]), values.shape[-1]
-        height = max(64, _SLAB // steps)
+        height = max(256, _SLAB // steps)
 
         def slab(first: int) -> Estimates:
             part = cells[first : first + height]

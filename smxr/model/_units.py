@@ -126,7 +126,7 @@ def _parse(text: str) -> float | None:
     # pandas would read a bare number as nanoseconds, and the M of 'P1M' as minutes.
     elif ":" in text or re.fullmatch(r"P(\d+[WD])*(T.+)?", text):
         try:
-            return pd.Timedelta(text).total_seconds()
+            return pd.Timedelta(str(text)).total_seconds()
         except ValueError:
             return None
     return None

@@ -13,7 +13,7 @@ from smxr._limits import MAX_STATES, check_states
 from smxr._types import Array, Label
 from smxr.model._schema import label_array, plain_label
 
-_TILE = 1 << 16
+_TILE = 1 << 18
 
 
 def natural_order(values: Iterable[Any], source: str) -> list[Label]:
@@ -70,7 +70,7 @@ def encode(values: Array, labels: list[Label]) -> Array:
     codes = np.empty(values.shape, dtype=np.min_scalar_type(len(labels)))
     numbered = values.dtype.kind in "fiu" and labels == list(range(len(labels)))
     time_first = abs(values.strides[0]) < abs(values.strides[1])
-    rows = min(len(values), 256) if time_first else max(1, _TILE // values.shape[1])
+    rows = min(len(values), 1024) if time_first else max(1, _TILE // values.shape[1])
     columns = max(1, _TILE // rows)
     for row in range(0, len(values), rows):
         for column in range(0, values.shape[1], columns):

@@ -76,7 +76,7 @@ class Scanner:
         position = self.position[offset : offset + steps]
         breaks = _runs.segments(position)
         height = max(1, _BLOCK // steps)
-        slab = height * -(-256 // height)
+        slab = height * -(-1024 // height)
         keys, counts, loose = [], [], []
         for first in range(0, len(values), height):
             if first % slab == 0:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smxr._ragged import heads
 from smxr._types import Array
 
 
@@ -48,19 +47,21 @@ def scan(codes: Array, breaks: Array, n: int) -> Scan:
     """Find the runs of contiguous ``(cells, steps)`` codes, cut at the `breaks`."""
     cells, steps = codes.shape
     flat = codes.ravel()
-    change = heads(flat)
+    # The true entries at the end close the last run. There are so many because NumPy
+    # finds true entries twice as fast once they make up more than a tenth.
+    change = np.ones(flat.size + flat.size // 12 + 1, dtype=bool)
+    np.not_equal(flat[1:], flat[:-1], out=change[1 : flat.size])
     forced = (np.arange(cells)[:, None] * steps + breaks).ravel()
     change[forced] = True
-    index = np.flatnonzero(change)
-    state = flat[index]
+    edges = np.flatnonzero(change)
+    edges = edges[: len(edges) - flat.size // 12]
+    index = edges[:-1]
+    state = flat.take(index)
     opening = np.searchsorted(index, forced)
-    following = np.roll(state, -1)
-    following[opening - 1] = n
-    left = np.roll(state == n, 1)
-    left[opening] = True
-    length = np.empty(len(index), dtype=np.int32 if flat.size < 1 << 31 else np.int64)
-    np.subtract(index[1:], index[:-1], out=length[:-1], casting="unsafe")
-    length[-1] = flat.size - index[-1]
+    following, left = np.empty_like(state), np.empty(len(state), dtype=bool)
+    following[:-1], left[1:] = state[1:], state[:-1] == n
+    following[opening - 1], left[opening] = n, True
+    length = np.diff(edges.astype(np.int32 if flat.size < 1 << 31 else np.int64))
     count = np.diff(opening[:: len(breaks)], append=len(index))
     cell = np.repeat(np.arange(cells, dtype=np.int32), count)
     return Scan(cell, index, length, state, following, left)
