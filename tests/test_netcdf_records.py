@@ -15,28 +15,29 @@ RECORDS = {
 }
 
 
-@pytest.fixture(scope="module", params=RECORDS)
-def identified(request, shared, tmp_path_factory):
-    name = RECORDS[request.param]
-    with xr.open_dataset(shared(f"data/netcdf/{request.param}")) as record:
+@pytest.fixture(scope="module")
+def identified(shared, tmp_path_factory):
+    models = {}
+    for file, name in RECORDS.items():
+        record = xr.load_dataset(shared(f"data/netcdf/{file}"))
         states = smxr.classify(record, {name: [np.nanmedian(record[name])]})
-        model = smxr.identify(states, time_unit="hours", families="empirical").load()
-    path = tmp_path_factory.mktemp("records") / "model.nc"
-    smxr.save(model, path)
-    return model, path
+        path = tmp_path_factory.mktemp("records") / "model.nc"
+        models[path] = smxr.identify(states, time_unit="hours", families="empirical")
+        smxr.save(models[path], path)
+    return models
 
 
-def test_an_identified_model_comes_back(identified):
-    model, path = identified
-    assert_same(smxr.load(path), model)
+def test_identified_models_come_back(identified):
+    for path, model in identified.items():
+        assert_same(smxr.load(path), model)
 
 
 @needs_cdo
-def test_cdo_reads_an_identified_model(identified):
-    model, path = identified
-    assert cdo("showname", path) == list(model.data_vars)
+def test_cdo_reads_identified_models(identified):
+    for path, model in identified.items():
+        assert cdo("showname", path) == list(model.data_vars)
 
 
 @needs_checker
-def test_an_identified_model_follows_cf(identified):
-    assert_compliant([identified[1]])
+def test_identified_models_follow_cf(identified):
+    assert_compliant(list(identified))
