@@ -104,7 +104,10 @@ def _from_mapping(
         mask = np.zeros(table.shape, dtype=bool)
         mask[index] = True
         result = xr.where(
-            xr.DataArray(mask, dims=PAIR[:rank]), values, result, keep_attrs=False
+            xr.DataArray(mask, dims=PAIR[:rank]),
+            values,
+            result,
+            keep_attrs="drop_conflicts",
         )
     return result
 

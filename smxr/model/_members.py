@@ -113,7 +113,10 @@ def map_members(
     arrays = [model[name] for name in names] + list(others)
     core = [[dim for dim in CORE if dim in array.dims] for array in arrays]
     arrays = [
-        array.chunk(dict.fromkeys(own, -1)) if array.chunks else array
+        # Through the bare variable, as chunking the array makes its labels lazy too.
+        array.copy(data=array.variable.chunk(dict.fromkeys(own, -1)).data)
+        if array.chunks
+        else array
         for array, own in zip(arrays, core, strict=True)
     ]
     lengths = {str(dim): size for dim, size in model.sizes.items()} | dict(sizes or {})
