@@ -17,7 +17,7 @@ CELLS, STEPS = 1_000, 29_220
 def weather(cells, steps, seed=0):
     """Correlated red noise, shaped like three-hourly waves and wind, time first."""
     generator = np.random.default_rng(seed)
-    memory = np.float32(0.9865)
+    memory = np.float32(0.983)
 
     def noise():
         white = generator.standard_normal((steps, cells), dtype=np.float32)
@@ -72,7 +72,9 @@ def scan():
     )
     for title, cells, steps in ("cells", 10, 1), ("steps", 1, 10):
         large = weather(CELLS * cells, STEPS * steps)
-        ratio = best_time(lambda large=large: identify(large), 3) / ours
+        ratio = best_time(lambda large=large: identify(large)) / best_time(
+            lambda: identify(data)
+        )
         report(f"cost of ten times the {title}", ratio, "<= 12")
 
 

@@ -164,3 +164,11 @@ def test_a_long_series_keeps_a_late_padded_label(path):
     labels = ["1", "2"] * 400 + ["01"]
     path.write_text("time,s\n" + "\n".join(f"{i},{s}" for i, s in enumerate(labels)))
     assert smxr.read_series(path)["s"].values.tolist() == labels
+
+
+def test_a_long_log_keeps_padded_numbers_that_follow_words(path):
+    states = ["port", "sea"] * 400 + ["01", " 1"] * 300_000
+    lines = (f"{state},2\n" for state in states)
+    path.write_text("state,duration\n" + "".join(lines))
+    table = smxr.read_log(path, time_unit="hours")
+    assert table["state"].tolist() == [state.strip() for state in states]

@@ -27,7 +27,7 @@ _H = 1e-4  # The step of finite differences.
 _ROUNDS = 100
 _LONGEST_STEP = 2.0
 _ALL_UNSEEN = 0.9
-_GAIN = 1e-8  # A state is done when a step promises less log-likelihood than this.
+_GAIN = 1e-6  # A state is done when a step promises less log-likelihood than this.
 
 
 class Optimum(NamedTuple):
@@ -62,7 +62,7 @@ def maximise(sample: Sample, start: Fit) -> Optimum:
         )
         step = step.reshape(-1, exits, width)
         gain = abs(step * gradient.reshape(step.shape)).sum(axis=-1)
-        converged[active] = (gain < 1e4 * _GAIN) & ~lost
+        converged[active] = (gain < 100 * _GAIN) & ~lost
         step *= _LONGEST_STEP / np.maximum(
             abs(step).max(axis=(1, 2), keepdims=True), _LONGEST_STEP
         )

@@ -22,14 +22,22 @@ Cells: TypeAlias = Any
 
 # pandas takes the layout from the first such cell, and holds the others to it.
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?")
+_WORD = re.compile(r"(?i)^(?!true|false|inf|nan)[^\W\d_]")
 _NO_NUMBER = [
     "NaN",
     *(spell(m) for m in MISSING for spell in (str, str.upper, str.title)),
 ]
 
 
-# Labels are read as str: asked for a category, pandas may turn '01' and '1' into one.
-_DTYPES = {"label": str, "text": object, "float": "float64", "integer": "int64"}
+# A category is read fastest, but pandas may turn '01' and '1' into one. So labels are
+# read as one only if they are words, and the result is checked.
+_DTYPES = {
+    "word": "category",
+    "label": str,
+    "text": object,
+    "float": "float64",
+    "integer": "int64",
+}
 
 
 def is_text(cells: Cells) -> bool:
@@ -40,7 +48,7 @@ def is_text(cells: Cells) -> bool:
 def column_type(sample: set[str], decimal: str, label: bool) -> str:
     """Return "date" or a key of `_DTYPES` for a column that begins with these cells."""
     if label:
-        return "label"
+        return "word" if any(map(_WORD.search, sample)) else "label"
     if all(map(_ISO.fullmatch, sample)) and len(set(map(len, sample))) == 1:
         return "date"
     if any(map(is_date, sample)):
@@ -66,6 +74,9 @@ def read_bulk(
     dates = [i for i, kind in enumerate(types) if kind == "date"]
     # Given both dtypes and dates to parse, pandas 2 makes an object of every date.
     at_once = [] if pd.__version__.startswith("2.") else dates
+    quoted = text.find(b'"', start) >= 0
+    # Skipping spaces slows pandas down, and is only needed to find quotes and dates.
+    padded = re.search(rb"(?m)(^|[,;|\t]) ", text[start : start + 50_000]) is not None
     body = io.BytesIO(text)
     body.seek(start)
     try:
@@ -86,18 +97,21 @@ def read_bulk(
                 keep_default_na=False,
                 decimal=decimal or ".",
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                skipinitialspace=quoted or padded,
             )
         for i in set(dates) - set(at_once):
             frame[i] = pd.to_datetime(frame[i])
-    except (ValueError, OverflowError):
+    except (ValueError, TypeError, OverflowError):
         return None
     if frame.shape[1] != len(types) or any(frame[i].dtype.kind != "M" for i in dates):
         return None
-    if text.find(b'"', start) >= 0 and len(frame) != text.count(b"\n", start, -1) + 1:
+    words = (frame[i].cat.categories for i, kind in enumerate(types) if kind == "word")
+    if any(found.inferred_type != "string" for found in words):
+        return None
+    if quoted and len(frame) != text.count(b"\n", start, -1) + 1:
         return None  # Some cell runs over several lines.
     columns = [
-        _categorical(frame[i]) if kind == "label" else frame[i].to_numpy()
+        _categorical(frame[i]) if kind in ("label", "word") else frame[i].to_numpy()
         for i, kind in enumerate(types)
     ]
     first, *others = sorted(columns, key=is_text)
@@ -116,6 +130,10 @@ def read_bulk(
 
 
 def _categorical(column: pd.Series) -> pd.Categorical:
+    if column.dtype == "category":
+        if not column.hasnans:
+            return column.array
+        column = column.astype(object)
     return pd.Categorical.from_codes(*column.fillna("").factorize())
 
 

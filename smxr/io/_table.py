@@ -190,7 +190,7 @@ def _read_bulk(
     title = text[
         _end_of_line(text, header.number - 1) : _end_of_line(text, header.number)
     ]
-    if set(types) <= {"label", "text"} and text.find(title, start) >= 0:
+    if set(types) <= {"word", "label", "text"} and text.find(title, start) >= 0:
         return None
     result = read_bulk(text, start, str(table.separator), types, mark)
     return result and (result[0], result[1] + first)
