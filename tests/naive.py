@@ -44,8 +44,9 @@ def runs(values, max_gap=0):
 def aalen_johansen(sojourns, step=0):
     """The product-limit estimate of one state, from (next state or None, duration).
 
-    Returns each exit's (probability, mean). What outlasts every observation stays at
-    the longest one, and is shared out in proportion.
+    Returns each exit's (probability, mean). What outlasts every observation is shared
+    out in proportion. It stays at the longest one, or goes on with the hazard of the
+    20 longest complete sojourns if there are so many and it is over 2%.
     """
     ended = [(j, t) for j, t in sojourns if j is not None]
     outlasts = [t - step for j, t in sojourns if j is None]
@@ -58,6 +59,12 @@ def aalen_johansen(sojourns, step=0):
             time[j] = time.get(j, 0) + survival / at_risk * now
         survival *= 1 - len(leaving) / at_risk
     longest = max(t for _, t in sojourns)
+    known = [t for _, t in ended] + outlasts
+    marks = [mark for mark in [0, *known] if sum(t > mark for _, t in ended) >= 20]
+    if marks and survival > 0.02:
+        spent = sum(max(t - max(marks), 0) for t in known)
+        end = max(known) + spent / sum(t > max(marks) for _, t in ended)
+        longest = max(longest, int(end / step + 0.5 + 1e-9) * step if step else end)
     return {
         j: (
             mass[j] / (1 - survival),

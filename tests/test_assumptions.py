@@ -45,3 +45,10 @@ def test_a_short_record_is_undecided():
     check = smxr.check_assumptions(path(0, size=8), time_unit="h")
     assert check.rejected is None
     assert check.verdict.startswith("Undecided")
+
+
+def test_the_ends_of_short_realizations_are_not_taken_for_memory():
+    law = smxr.distribution("exponential", scale=1)
+    model = smxr.build_model([[0, 1], [1, 0]], sojourn=law, time_unit="h")
+    paths = smxr.simulate(model, 5, paths=2000, seed=0)
+    assert smxr.check_assumptions(paths, time_unit="h").rejected is None

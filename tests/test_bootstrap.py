@@ -32,6 +32,17 @@ def test_seasons_of_a_long_record_do_not_count_as_uncertainty():
         assert spread == pytest.approx(yearly.std() / 20**0.5, rel=0.15)
 
 
+def test_each_calendar_group_is_resampled_within_itself():
+    values = markov_states(np.random.default_rng(4), 16 * 1461, n=2, stay=0.8)
+    states = series(values, step="6h")
+    models = smxr.bootstrap(states, replicates=60, by="year", **OPTIONS)
+    spread = (
+        smxr.limit_probabilities(models).sel(state=0).std("replicate", skipna=False)
+    )
+    # The variance of a symmetric two-state chain's mean is stay / (4 n (1 - stay)).
+    assert spread.mean(skipna=False) == pytest.approx(1461**-0.5, rel=0.1)
+
+
 def test_realizations_are_drawn_whole_within_their_group():
     generator = np.random.default_rng(1)
     own = generator.uniform(1, 9, 60)
@@ -77,6 +88,7 @@ def test_too_few_units_and_bad_options_are_reported():
     with pytest.warns(smxr.SmxrWarning, match="only 3 realizations or blocks"):
         smxr.bootstrap(states, replicates=2, block="10 days", **OPTIONS)
     for options, message in [
+        ({"replicates": 2, "seed": -1}, "seed is -1"),
         ({"replicates": 0}, "replicates is 0"),
         ({"replicates": 2, "famly": 1}, "famly"),
         ({"replicates": 10**9}, "the limit is"),

@@ -29,6 +29,31 @@ def test_first_variable_varies_slowest_and_thresholds_belong_above(data):
         assert states.indexes["time"].equals(data.indexes["time"])
 
 
+@pytest.mark.parametrize("name", ["date", "time"])
+def test_row_numbers_never_become_times(name):
+    frame = pd.DataFrame(
+        {name: pd.date_range("2000", periods=9, freq="10min"), "a": 1.0}
+    )
+    states = smxr.classify(frame.drop([3, 5])[::-1], {"a": [2]})
+    durations = smxr.sojourns(states, time_unit="minutes").duration
+    assert durations.tolist() == [30, 10, 30]
+    with pytest.raises(smxr.SmxrError, match="no time coordinate"):
+        smxr.sojourns(frame.a.drop(3), time_unit="hours")
+
+
+def test_awkward_frames_are_read_or_refused(data):
+    frame = data.to_dataframe()
+    assert smxr.classify(frame.to_period("h"), CUTS).indexes["time"].equals(frame.index)
+    data.hs.attrs["long_name"] = "hs (m)"
+    assert smxr.classify(data, {"hs (m)": [1]}).sum() == 6
+    for bad, message in [
+        (frame.set_index("wind", append=True), "to_xarray"),
+        (frame[["hs", "wind", "wind"]], "'wind' are repeated"),
+    ]:
+        with pytest.raises(smxr.SmxrError, match=message):
+            smxr.classify(bad, {"hs": [1]})
+
+
 def test_repeated_labels_merge_classes(data):
     states = smxr.classify(data, CUTS, labels=["ok", "no", "ok", "no", "no", "no"])
     assert states.attrs["states"] == ["ok", "no"]

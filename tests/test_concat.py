@@ -201,3 +201,13 @@ def test_inputs_are_left_as_they_were():
 def test_bad_input_is_refused(models, dim, message):
     with pytest.raises(smxr.SmxrError, match=message):
         smxr.concat(models, dim)
+
+
+def test_states_that_are_defined_differently_are_reported():
+    model = smxr.build_model([[0, 1], [1, 0]], 1, time_unit="h")
+    one, other = (
+        model.assign_coords(state_description=("state", ["low", text]))
+        for text in ("hs >= 2", "wind >= 12")
+    )
+    with pytest.warns(smxr.SmxrWarning, match="state 1: 'hs >= 2' and 'wind >= 12'"):
+        assert "state_description" not in smxr.concat([one, other], "site").coords

@@ -10,6 +10,7 @@ from scipy import integrate, optimize, stats
 
 import smxr
 from smxr.distributions._registry import registry
+from tests.lomax import Lomax
 from tests.naive import markov_states, sampled, series, table
 
 SCIPY = {"weibull": stats.weibull_min, "gamma": stats.gamma, "lognormal": stats.lognorm}
@@ -260,15 +261,25 @@ def test_a_coarse_step_does_not_distort_the_shares_of_time():
     assert named.mean_sojourn[0, 1] == pytest.approx(-1 / np.log(0.6), rel=0.05)
 
 
-class Lomax(smxr.Family):
-    name = "lomax"
-    parameters = {"shape": (0, np.inf), "scale": (0, np.inf)}
+def test_a_law_whose_mean_is_unlike_the_data_s_is_passed_over():
+    # Lognormal in the body, but with the tail that holds its mean cut off.
+    sample = stats.lognorm(3.5).ppf(np.linspace(0.01, 0.9, 40))
+    named = one_jump(sample, families="lognormal")
+    assert named.test_verdict == "accepted"
+    assert named.mean_sojourn > sample.mean() + 4 * sample.std() / 40**0.5
+    assert one_jump(sample, families=["lognormal"]).family == "empirical"
 
-    def logsf(self, t, *, shape, scale):
-        return -shape * np.log1p(t / scale)
 
-    def logpdf(self, t, *, shape, scale):
-        return np.log(shape / (scale + t)) + self.logsf(t, shape=shape, scale=scale)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_chimney_fit_is_at_least_as_likely_as_its_histogram_estimate(seed):
+    parameters = {"low": 0, "left": 2, "right": 3, "high": 10}
+    truth = smxr.distribution("chimney", left_mass=0.2, right_mass=0.3, **parameters)
+    sample = truth.ppf(np.random.default_rng(seed).random(200))
+    best, classic = (
+        smxr.fit_distribution(sample, "chimney", method=method).logpdf(sample).sum()
+        for method in ("mle", "classic")
+    )
+    assert best >= max(classic, truth.logpdf(sample).sum() - 10)
 
 
 class Faulty(Lomax):
@@ -355,6 +366,17 @@ def test_the_fit_test_keeps_its_level_and_has_power(step, censoring):
         (
             lambda: smxr.fit_distribution([3, 4], "gamma", resolution=-1),
             "resolution is -1",
+        ),
+        (
+            lambda: smxr.fit_distribution(np.ma.masked_equal([1, 2, 99], 99), "gamma"),
+            "is nan",
+        ),
+        (lambda: smxr.fit_distribution([[1, 2], [1]], "gamma"), "cannot be read"),
+        (
+            lambda: smxr.fit_distribution(
+                [1, 2], "gamma", censored=pd.array([True, None])
+            ),
+            "censored has",
         ),
         (lambda: smxr.histogram([2, 2]), "no width"),
         (lambda: smxr.chi_square_test([1, 2], "gamma"), "Give one law"),

@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 import smxr
 from tests.naive import markov_states, no_compute, runs, series
 
-pytestmark = pytest.mark.filterwarnings("ignore:(Never seen|Up to|Gaps cut)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:(Never seen|Up to|Gaps cut|Sojourns are|After max_gap|The model's long)"
+)
 
 
 def grid(seed, shape, **options):

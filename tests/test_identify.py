@@ -107,6 +107,63 @@ def test_mass_beyond_the_longest_observation_stays_there():
         identify(table([("a", "b", 2), ("a", None, 10)] * 20))
 
 
+@pytest.mark.parametrize("method", ["mle", "classic"])
+def test_a_cut_tail_goes_on_with_the_hazard_before_it(method):
+    time = 10 * -np.log(np.arange(0.5, 2000) / 2000)  # Exponential quantiles.
+    log = table([("a", "b" if t < 5 else None, min(t, 5)) for t in time])
+    with pytest.warns(smxr.SmxrWarning, match="outlast"):
+        model = identify(log, method=method)
+    assert model.mean_sojourn[0, 1] == pytest.approx(10, rel=0.05)
+    law = smxr.fit_distribution(
+        log.duration, "exponential", censored=time >= 5, method=method
+    )
+    assert law.mean() == pytest.approx(10, rel=0.05)
+
+
+def test_scattered_gaps_are_reported_whether_bridged_or_not(record):
+    gappy = record.where(np.random.default_rng(2).random(record.size) >= 0.03)
+    with (
+        pytest.warns(smxr.SmxrWarning, match="Gaps cut most sojourns"),
+        pytest.warns(smxr.SmxrWarning, match="state 0 is more than 0.03 from"),
+    ):
+        identify(gappy)
+    with pytest.warns(smxr.SmxrWarning, match="After max_gap.*too long"):
+        identify(gappy.where(gappy.roll(time=500).notnull()), max_gap=6)
+
+
+def test_a_model_that_misses_the_observed_shares_is_reported():
+    early, late = ([a] * 3 + [b] * 3 for a, b in ("ab", "cd"))
+    with pytest.warns(smxr.SmxrWarning, match="'a', 'b', 'c', 'd' is more than 0.03"):
+        identify(series(early * 50 + late * 50))
+
+
+def test_sojourns_that_outlast_their_month_are_reported(record):
+    storms = (record >= 4).astype(float).drop_attrs()
+    for data in storms, smxr.sojourns(storms, time_unit="hours"):
+        with pytest.warns(smxr.SmxrWarning, match="not short beside the calendar"):
+            identify(data, by="month")
+
+
+@pytest.mark.parametrize("zone", ["Europe/Warsaw", "dateutil/Europe/Warsaw", "+02:00"])
+def test_months_are_those_of_the_data_s_own_time_zone(zone):
+    time = pd.date_range("2001-06-30 21:00", periods=7, freq="h", tz=zone)
+    states = pd.Series([0, 1, 0, 1, 0, 1, 0], time)
+    for data in states, smxr.sojourns(states, time_unit="hours"):
+        counts = identify(data, by="month").transition_count.sum(
+            ["state", "next_state"]
+        )
+        assert counts.to_series().to_dict() == {6: 3, 7: 3}
+
+
+def test_joined_tables_keep_their_unit_and_step():
+    parts = [
+        smxr.sojourns(series([*s], step="3h"), time_unit="h") for s in ("abab", "abbab")
+    ]
+    assert identify(pd.concat(parts)).attrs["resolution"] == "3 hours"
+    with pytest.raises(smxr.SmxrError, match="made in h and has changed"):
+        identify(pd.concat(parts), time_unit="days")
+
+
 def test_a_lone_storm_keeps_sojourns_with_unseen_starts():
     model = identify(series(["calm"] * 10 + ["storm"] * 2 + ["calm"] * 10))
     assert model.fit_status.sel(state="calm", next_state="storm") == "rough"
@@ -246,6 +303,8 @@ GOOD = table([("a", "b", 1.0), ("b", "a", 2.0)])
         (GOOD.assign(next_state=[1, 2]), {}, "mixes strings and integers"),
         (GOOD.assign(left_censored=["no", "no"]), {}, "use True or False"),
         (GOOD.drop(columns="duration"), {}, "needs one column 'duration'"),
+        (GOOD.assign(next_state=["b", ""]), {}, "Row 1 has next_state = ''.*None"),
+        (GOOD.assign(censored=[0, 1]), {}, "Row 1 has censored = 1"),
         (GOOD[:0], {}, "no rows"),
         (GOOD, {"states": ["a", "c"]}, "has the state 'b'"),
         (

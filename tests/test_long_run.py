@@ -110,3 +110,34 @@ def test_cost_rates_vary_by_any_dimension_and_carry_units(grid, units):
 def test_bad_cost_rates_are_refused(grid, rate, message):
     with pytest.raises(smxr.SmxrError, match=message):
         smxr.expected_cost(grid, rate, 1)
+
+
+def test_totals_warn_when_the_long_run_is_far_off():
+    model = smxr.build_model({("up", "down"): 1}, "10 years", time_unit="days")
+    with pytest.warns(smxr.SmxrWarning, match="over a tenth of the horizon"):
+        smxr.expected_cost(model, [0, 100], "30 days")
+    assert smxr.total_sojourn(model, 10**6).values.tolist() == [0, 10**6]
+
+
+def test_costs_may_be_given_by_threat():
+    threats = smxr.datasets.ferry_threats()
+    model = smxr.separate_threats(
+        smxr.datasets.ferry_operation(), threats.probability, threats.mean_duration
+    )
+    names = ["none", *threats.threat_state.values]
+    rate = xr.DataArray([0, 100, 1000, 10], {"threat_state": names})
+    expected = 1000 * (100 * 0.000216291 + 10 * 0.000174305)
+    assert smxr.expected_cost(model, rate, 1000) == pytest.approx(expected, rel=1e-5)
+    with pytest.raises(smxr.SmxrError, match="lack 'none'"):
+        smxr.expected_cost(model, rate[1:], 1000)
+
+
+def test_a_boolean_mask_selects_states():
+    model = smxr.build_model(
+        [[0, 1, 0], [0, 0, 1], [1, 0, 0]], [1, 2, 4], time_unit="h"
+    )
+    mask = model.state >= 2
+    for form in mask, mask[::-1], mask.values, mask.to_series(), [False, False, True]:
+        assert smxr.mean_first_passage(model, form).values.tolist() == [3, 2, 0]
+    with pytest.raises(smxr.SmxrError, match="mask of 2 values"):
+        smxr.mean_first_passage(model, [False, True])

@@ -51,7 +51,7 @@ SPELLINGS = {
     "mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "unmarked utf-16": CLEAN.encode("utf-16-le"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
@@ -109,7 +109,7 @@ def test_every_spelling_gives_the_clean_result(write, name):
         ("t,x\n13/01/2020,1\n01/14/2020,2\n15/01/2020,3", "line 3.*not a day-first"),
         ("t,x\n15/01/01,1\n15/01/13,2\n15/01/14,2", "time_format='year-first'"),
         ("t\tx\n1\t1,250\n2\t900\n", "line 2.*decimal="),
-        (gzip.compress(CLEAN.encode())[:-9], "incomplete gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "incomplete gzip"),
         (b"PK\x03\x04junk", "not a readable xlsx"),
     ],
 )

@@ -5,6 +5,7 @@ from scipy import linalg
 
 import smxr
 from smxr import _limits
+from tests.naive import runs
 from tests.prediction_cases import (
     AWKWARD,
     P3,
@@ -130,7 +131,18 @@ def weather():
 def test_a_calm_week_off_new_york(weather):
     model = smxr.identify(weather, time_unit="hours")
     assert_allclose(smxr.window_probability(model, 0, 168), 0.090, rtol=0.1)
-    assert_allclose(smxr.window_probability(model, [0, 2], 168), 0.29, atol=0.005)
+    # What independence gives: a long path of the record's own sojourns, redrawn.
+    pools = {state: [] for state in range(6)}
+    for state, following, hours, *_ in runs(weather.values)[1:-1]:
+        pools[state].append((following, hours))
+    state, spell, open_hours, total = 0, 0, 0, 0
+    for draw in np.random.default_rng(0).random(1_000_000).tolist():
+        following, hours = pools[state][int(draw * len(pools[state]))]
+        spell = spell + hours if state in (0, 2) else 0
+        open_hours += min(max(spell - 168, 0), hours)
+        state, total = following, total + hours
+    found = smxr.window_probability(model, [0, 2], 168)
+    assert_allclose(found, open_hours / total, atol=0.005)
 
 
 def test_a_workable_week_needs_the_seasons(weather):

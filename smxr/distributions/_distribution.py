@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from smxr._errors import InputError, choices, listing, show
+from smxr._random import make_generator
 from smxr._types import Array
 from smxr.distributions._evaluate import evaluate, moment, rules
 from smxr.distributions._family import VECTORS, Family, law_shape
@@ -103,7 +104,7 @@ class Distribution:
                 "a count, or a shape of whole numbers that ends in theirs."
             ) from None
         with np.errstate(all="ignore"):
-            draws = self._family.rvs(np.random.default_rng(seed), shape, **self._values)
+            draws = self._family.rvs(make_generator(seed), shape, **self._values)
         return _plain(np.asarray(draws, dtype=float))
 
     def _at(self, method: str, t: ArrayLike) -> Any:

@@ -1,17 +1,20 @@
 """The Aalen-Johansen estimate: jump probabilities and sojourn laws without a family.
 
 Each censored sojourn hands its share on, in equal parts, to all longer ones. If the
-longest is itself censored, what reaches it stays at its observed length, and is split
-between the exits in proportion to their probabilities.
+longest is itself censored, what reaches it is split between the exits by their
+probabilities. Unless it is little, it lasts on with the hazard of the longest sojourns.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from smxr._ragged import accumulate, heads, sums, tails
+from smxr._ragged import accumulate, heads, members_of, sums, tails
 from smxr._types import Array
 from smxr.identification._tally import Tally
+
+SMALL_TAIL = 0.02  # Extending less mass than this adds more noise than it removes bias.
+_TAIL_SAMPLE = 20  # Complete sojourns from which the hazard in the tail is taken.
 
 
 class Estimate(NamedTuple):
@@ -19,7 +22,8 @@ class Estimate(NamedTuple):
 
     mass: Array  # Chance of ending so; 0 for censored entries.
     tail: Array  # Mass beyond the longest observation.
-    longest: Array
+    longest: Array  # The observed length of that observation.
+    tail_time: Array  # Where that mass is put.
     probability: Array
     mean: Array
 
@@ -55,13 +59,39 @@ def aalen_johansen(tally: Tally) -> Estimate:
     tail, longest = np.zeros(rows), np.zeros(rows)
     tail[owner[last]] = mass[cut[last]] / total[owner[last]]
     longest[owner[last]] = tally.time[cut[last]] + tally.step
+    tail_time = np.maximum(
+        longest, _tail_time(tally, cut[last & (tail[owner] > SMALL_TAIL)])
+    )
     mass[cut] = 0
     share = tally.jumps(mass).reshape(rows, -1)
     time = tally.jumps(mass * tally.time).reshape(rows, -1)
     with np.errstate(invalid="ignore"):
-        mean = (1 - tail[:, None]) * (time / share) + (tail * longest)[:, None]
+        mean = (1 - tail[:, None]) * (time / share) + (tail * tail_time)[:, None]
         probability = np.nan_to_num(share / share.sum(axis=-1, keepdims=True))
-    return Estimate(mass / total[row], tail, longest, probability, mean)
+    return Estimate(mass / total[row], tail, longest, tail_time, probability, mean)
+
+
+def _tail_time(tally: Tally, last: Array) -> Array:
+    """Add a mean remaining time to the `last` entries of rows; 0 where none is known.
+
+    It is the time spent beyond a mark over the number of sojourns that end there. The
+    mark is the longest duration that `_TAIL_SAMPLE` complete sojourns exceed.
+    """
+    index, row = members_of(tally.row, tally.row[last])
+    own, size = tally.take(index), len(last)
+    ends = own.weight * ~own.censored
+    later = np.cumsum(sums(row, ends, size))[row] - np.cumsum(ends)
+    early = tails(row, own.time) & (later >= _TAIL_SAMPLE)
+    mark = np.zeros(size)
+    np.maximum.at(mark, row[early], own.time[early])
+    beyond = np.maximum(own.time - mark[row], 0)
+    count = sums(row, ends * (beyond > 0), size)
+    time = tally.time[last] + sums(row, own.weight * beyond, size) / np.maximum(
+        count, 1
+    )
+    if tally.step:
+        time = np.floor(time / tally.step + 0.5 + 1e-9) * tally.step
+    return sums(tally.row[last], time * (count >= _TAIL_SAMPLE), tally.rows)
 
 
 def empirical_laws(tally: Tally, estimate: Estimate) -> Atoms:
@@ -70,7 +100,7 @@ def empirical_laws(tally: Tally, estimate: Estimate) -> Atoms:
     own = (tally.row * tally.n + tally.following)[ended]
     open_rows, exits = np.nonzero((estimate.tail > 0)[:, None] & (prob > 0))
     pair = np.concatenate([own, open_rows * tally.n + exits])
-    time = np.concatenate([tally.time[ended], estimate.longest[open_rows]])
+    time = np.concatenate([tally.time[ended], estimate.tail_time[open_rows]])
     weight = np.concatenate(
         [estimate.mass[ended] / prob.ravel()[own], estimate.tail[open_rows]]
     )

@@ -1,12 +1,13 @@
 """A check of the semi-Markov assumption: the past matters only through the state."""
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from smxr._ragged import tails
 from smxr._types import Array, Duration
 from smxr.identification._from_table import read_table
 from smxr.identification._result import TestResult, check_alpha, chi_square_result
@@ -58,7 +59,8 @@ def check_assumptions(
     durations against the previous state; and the correlation of each duration with the
     one before, and with that of the previous visit to the same state. Durations enter
     as normal scores of their ranks within each transition, so no family is assumed.
-    Only complete sojourns are used; heavy censoring can itself look like dependence.
+    Only complete sojourns are used. Many short realizations leave the tests undecided,
+    as their ends would look like dependence.
 
     Parameters
     ----------
@@ -106,6 +108,11 @@ def check_assumptions(
         _group_means(rows, level),
         *(s[0] for s in serial),
     ]
+    # Realizations that stop at a fixed time tie their sojourns' lengths together, by a
+    # correlation of about the squared share of censored ones.
+    stopped = (tally.censored & tails(table.realization)).mean()
+    if stopped**2 * len(rows) ** 0.5 > 0.2:
+        results = [replace(r, pvalue=np.nan, rejected=None) for r in results]
     tests = pd.DataFrame(
         [(r.statistic, r.dof, r.pvalue, r.verdict) for r in results],
         index=list(_FINDINGS),
@@ -183,9 +190,9 @@ def _conclusion(results: list[TestResult]) -> tuple[bool | None, str]:
             "identify with by='month'; otherwise try other states."
         )
     if all(result.rejected is None for result in results):
-        return (
-            None,
-            "Undecided: there are too few successive complete sojourns to test.",
+        return None, (
+            "Undecided: there are too few successive complete sojourns to test, or the "
+            "realizations are too short."
         )
     return False, (
         "The record is consistent with a semi-Markov process: no test finds that a "

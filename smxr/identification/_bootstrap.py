@@ -3,10 +3,10 @@
 import inspect
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from smxr._errors import InputError
+from smxr._random import make_generator
 from smxr._types import Duration
 from smxr.identification._identify import Request, identify, run
 from smxr.identification._options import check_count
@@ -64,7 +64,7 @@ def bootstrap(
     except TypeError as error:
         raise InputError(f"bootstrap takes the options of identify: {error}.") from None
     bound.apply_defaults()
-    entropy = int(np.random.default_rng(seed).integers(1 << 62))
+    entropy = int(make_generator(seed).integers(1 << 62))
     return run(
         data, Request(**bound.kwargs), Bootstrap(int(replicates), entropy, block)
     )

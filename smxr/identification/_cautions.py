@@ -5,8 +5,16 @@ import numpy as np
 from smxr._errors import listing, warn
 from smxr._types import Array, Label
 from smxr.identification._estimate import Estimates
-from smxr.model._status import LONG_TAIL, STATUS_NAMES, Status
+from smxr.identification._tally import Tally
+from smxr.model._chain import limit
+from smxr.model._members import Members
+from smxr.model._schema import REQUIRED
+from smxr.model._status import LONG_TAIL
 
+_FILL = "Short gaps are best filled before classify, such as with interpolate_na."
+_DISTORTION = 0.03  # Between a limit probability and the observed share.
+_HIDDEN = 0.06  # Cut sojourns for each whole one; a hidden jump cuts two.
+_SPILL = 0.25
 _UNSEEN = 0.15
 _MANY = 20  # Censored sojourns; fewer come from the edges of any short record.
 
@@ -25,33 +33,71 @@ def warn_of_weak_data(found: Estimates, labels: list[Label]) -> None:
         warn(
             f"Up to {tail[long].max():.0%} of sojourns outlast the longest one "
             f"observed in {_states(long, labels)}. Mean sojourns there, and long-run "
-            "results, are extrapolated by a family or cut short by an empirical law. "
+            "results, are extrapolations. "
             "Trust predictions within the observed durations only."
         )
     unseen = found.arrays.get("unseen_mass", np.zeros((*tail.shape, 1)))
     if (short := unseen > _UNSEEN).any():
         warn(
             f"By the family that was named, up to {unseen[short].max():.0%} of "
-            f"sojourns in {_states(short.any(axis=-1), labels)} fall between two "
+            f"sojourns in {_states(short.sum(axis=-1) > 0, labels)} fall between two "
             "samples. Their mean, and the state's share of time, come out below what "
             "the record shows by as much. To keep the observed shares, use "
             "families='auto'."
         )
 
 
-def warn_of_gaps(found: Estimates) -> None:
-    """Say so if gaps leave little of a series."""
-    arrays = found.arrays
-    whole = arrays["sample_size"] * (arrays["fit_status"] != STATUS_NAMES[Status.ROUGH])
-    used, cut, seen = (
-        np.nansum(values) / len(values)
-        for values in (whole, arrays["censored_count"], arrays["transition_count"])
-    )
-    if max(cut, seen - used) > _MANY + used:
+def warn_of_gaps(tally: Tally, cells: int, bridged: bool) -> None:
+    """Say so if gaps leave little of a series, or bias what `max_gap` makes of it."""
+    cut = tally.weight[tally.left | tally.censored].sum() / cells
+    whole = tally.weight.sum() / cells - cut
+    if cut > _MANY / 2 + whole:
         warn(
-            f"Gaps cut most sojourns: of {seen:.0f} jumps, only {used:.0f} end one "
-            "that is seen from its start. Bridge short gaps with max_gap=, or "
-            "resample the data to the step at which they were really measured."
+            "Gaps cut most sojourns of the series, and hide jumps. If the data were "
+            "measured at a longer step than that of their time axis, resample them to "
+            f"it. {_FILL}"
+        )
+    elif bridged and cut > _MANY + _HIDDEN * whole:
+        warn(
+            f"After max_gap, gaps still cut {cut / (cut + whole):.0%} of sojourns. It "
+            "leaves open just those short gaps that hide a jump, which makes mean "
+            f"sojourns too long. {_FILL}"
+        )
+
+
+def warn_of_spill(tally: Tally, period: float) -> None:
+    """Say so if much of the time in a calendar group's sojourns lies outside it."""
+    time = tally.weight * tally.time
+    # A sojourn that starts at a random moment of the period spends this share after it.
+    outside = np.minimum(tally.time / (2 * period), 1) if period else 0.0
+    if (time * outside).sum() > _SPILL * time.sum():
+        warn(
+            "Sojourns are not short beside the calendar groups of by=. Each counts "
+            "whole for the group in which it starts, so a group's results describe the "
+            "time after it too. Use longer groups, or more states, whose sojourns are "
+            "shorter."
+        )
+
+
+def warn_of_distortion(found: Estimates, labels: list[Label]) -> None:
+    """Say so if a long series' model does not return the shares of time it holds."""
+    arrays = found.arrays
+    long = np.flatnonzero(arrays["sample_size"].sum(axis=(1, 2)) >= 5 * _MANY)
+    if not len(long):
+        return
+    initial, prob, mean = (arrays[name][long] for name in REQUIRED)
+    shares = limit(Members(initial, prob, np.nan_to_num(mean)))
+    observed = found.occupancy[long] / found.occupancy[long].sum(axis=1, keepdims=True)
+    off = np.zeros(found.stranded.shape, dtype=bool)
+    # A declared absorbing state takes all the long run, and rightly.
+    recurrent = (prob.any(axis=2) | (shares == 0)).all(axis=1, keepdims=True)
+    off[long] = (abs(shares - observed) > _DISTORTION) & recurrent
+    if off.any():
+        warn(
+            f"The model's long-run share of {_states(off, labels)} is more than "
+            f"{_DISTORTION} from its share of the record. Frequent gaps, a family that "
+            "fits the tail badly, or a change of regime can cause this. Compare with "
+            f"families=None. {_FILL}"
         )
 
 

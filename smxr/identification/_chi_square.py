@@ -120,8 +120,12 @@ def _merged(edges: Array, counts: Array) -> Array:
 
 
 def _checked_edges(given: Any, sample: Array) -> Array:
-    edges = np.ravel(np.asarray(given, dtype=float))
-    if len(edges) < 2 or not (np.diff(edges) > 0).all():
+    edges = np.ravel(given)
+    if (
+        edges.dtype.kind not in "fiu"
+        or len(edges) < 2
+        or not (np.diff(edges) > 0).all()
+    ):
         raise InputError(f"edges is {listing(edges)}. Give two or more rising values.")
     if sample.min() < edges[0] or sample.max() > edges[-1]:
         raise InputError(

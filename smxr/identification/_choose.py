@@ -46,12 +46,18 @@ def parameter_count(fit: Fit) -> Array:
 
 
 def choose_mle(
-    sample: Sample, blank: Fit, candidates: Array, named: Array, alpha: float
+    sample: Sample,
+    blank: Fit,
+    candidates: Array,
+    named: Array,
+    alpha: float,
+    bounds: Array,
 ) -> Choice:
     """Fit every candidate, and keep the lowest AIC among those not rejected.
 
     Round r fits all exits jointly with their r-th candidates. From the best round, one
     exit after the other takes its best law, and the mixture is then fitted once more.
+    A law whose observable mean lies outside `bounds` ``(s, j, 2)`` counts as rejected.
     """
     rounds = []
     for r in range(max(1, (candidates != NONE).sum(axis=-1).max())):
@@ -66,11 +72,11 @@ def choose_mle(
         for fit, own in zip(fits, parts, strict=True)
     ]
     unseen = np.array([unseen_mass(sample, fit) for fit in fits])
-    sound = np.isfinite([fit.means() for fit in fits]) & np.array(
-        [found.converged for found in rounds]
-    )
+    mean = np.array([fit.means() for fit in fits]) / (1 - unseen)
+    sound = np.isfinite(mean) & np.array([found.converged for found in rounds])
+    plausible = (bounds[..., 0] <= mean) & (mean <= bounds[..., 1])
     pvalue = np.array([test.pvalue for test in tests])
-    passed = sound & (named | ~(pvalue < alpha))
+    passed = sound & (named | (plausible & ~(pvalue < alpha)))
     admitted = passed & (named | (unseen <= MOST_UNSEEN))
     best, log_p = _best_rounds(sample, fits, parts, admitted)
     chosen = admitted.any(axis=0)
@@ -96,7 +102,9 @@ def choose_mle(
         [Status.CONVERGED, Status.COARSE, Status.REJECTED, Status.COARSE],
         Status.FAILED,
     )
-    tested = chosen | (status == Status.REJECTED)
+    tested = chosen | (
+        (status == Status.REJECTED) & (pick(list(pvalue), shown) < alpha)
+    )
     fields = (
         np.where(tested, pick(list(each), shown), np.nan)
         for each in zip(*tests, strict=True)
@@ -168,7 +176,7 @@ def choose_classic(
             test.pvalue if trusted[state] else np.nan,
         )
         status[state, j] = Status.REJECTED
-        if named[state, j] or not test.rejected:
+        if named[state, j] or not (test.rejected and trusted[state]):
             status[state, j] = Status.CONVERGED
             fit.kind[state, j] = [family.name for family in fit.families].index(
                 law.family

@@ -26,6 +26,7 @@ class Estimates(NamedTuple):
 
     arrays: dict[str, Array]
     stranded: Array  # (m, n): occupied, but never seen to be left.
+    occupancy: Array  # (m, n): the time seen in each state.
 
 
 def estimate(tally: Tally, starts: Array | None, options: Options) -> Estimates:
@@ -56,9 +57,12 @@ def in_batches(
     if len(parts) == 1:
         return parts[0]
     stranded = np.concatenate([part.stranded for part in parts])
+    occupancy = np.concatenate([part.occupancy for part in parts])
     names = list(parts[0].arrays)
     return Estimates(
-        {k: _stack([part.arrays.pop(k) for part in parts]) for k in names}, stranded
+        {k: _stack([part.arrays.pop(k) for part in parts]) for k in names},
+        stranded,
+        occupancy,
     )
 
 
@@ -123,4 +127,4 @@ def _estimate(tally: Tally, starts: Array | None, options: Options) -> Estimates
         if array.dtype.kind == "f":
             array[~occupied.any(axis=-1)] = np.nan
     changing = occupied.sum(axis=-1, keepdims=True) > 1
-    return Estimates(arrays, occupied & ~used.alive & changing)
+    return Estimates(arrays, occupied & ~used.alive & changing, used.occupancy)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from smxr._errors import InputError, listing
 from smxr._types import Array
@@ -13,11 +14,11 @@ from smxr.distributions._laws import Laws
 from smxr.distributions._registry import get_family
 from smxr.identification._aalen_johansen import aalen_johansen, empirical_laws
 from smxr.identification._classic import check_classic, classic_estimate, even_sample
-from smxr.identification._fit_laws import samples
 from smxr.identification._histogram import on_lattice, read_resolution, read_sample
 from smxr.identification._likelihood import Fit
 from smxr.identification._mle import first_estimate, fit_families
 from smxr.identification._options import check_method, is_discrete
+from smxr.identification._samples import samples
 from smxr.identification._tally import Tally, usable
 
 _BLOCK = 1 << 15  # Observations estimated at a time, so that they stay in cache.
@@ -64,7 +65,7 @@ def fit_distribution(
     """
     check_method(method)
     law, step = get_family(family), read_resolution(resolution)
-    values = read_sample(sample, padding=np.ndim(sample) > 1)
+    values = read_sample(sample, padding=True)
     lead, rows = values.shape[:-1], values.reshape(-1, values.shape[-1])
     cut = _censored(censored, values.shape).reshape(rows.shape)
     if method == "classic" and not is_discrete(law):
@@ -96,7 +97,7 @@ def _censored(given: Any, shape: tuple[int, ...]) -> Array:
     if given is None:
         return np.zeros(shape, dtype=bool)
     marks = np.asarray(given)
-    if marks.shape != shape or not np.isin(marks, [0, 1]).all():
+    if marks.shape != shape or pd.isna(marks).any() or not np.isin(marks, [0, 1]).all():
         raise InputError(
             f"censored has the shape {marks.shape} and values such as "
             f"{listing(marks.ravel()[:3])}. Give True or False for each duration of "

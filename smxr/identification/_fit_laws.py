@@ -1,17 +1,14 @@
 """Laws for every transition of a tally, as the arrays of a model."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 
 from smxr._ragged import heads, members_of, padded, sums
 from smxr._types import Array
 from smxr.identification._aalen_johansen import (
+    SMALL_TAIL,
     Atoms,
     Estimate,
     empirical_laws,
-    survival_at_censoring,
     thinned,
 )
 from smxr.identification._choose import (
@@ -30,9 +27,24 @@ from smxr.identification._likelihood import (
 )
 from smxr.identification._mle import first_estimate
 from smxr.identification._options import NONE, Options, is_discrete
-from smxr.identification._sampling import Sampling
+from smxr.identification._samples import samples
 from smxr.identification._tally import Tally
+from smxr.model._schema import FIELDS
 from smxr.model._status import VERDICT_NAMES, Status
+
+_TO_FIT = -1  # The status of a transition until its candidates have been tried.
+_RECORDED = (
+    "parameters",
+    "parameters_se",
+    "transition_probability_se",
+    "unseen_mass",
+    "log_likelihood",
+    "aic",
+    "bic",
+    "test_statistic",
+    "test_dof",
+    "test_pvalue",
+)
 
 
 def fit_laws(tally: Tally, estimate: Estimate, options: Options) -> dict[str, Array]:
@@ -44,122 +56,64 @@ def fit_laws(tally: Tally, estimate: Estimate, options: Options) -> dict[str, Ar
     candidates = np.tile(options.candidates, (tally.members, 1, 1))
     named = np.tile(options.named, (tally.members, 1))
     discrete = np.array([is_discrete(f) for f in options.families])[candidates[..., 0]]
+    equal = (distinct == 1) & (estimate.mean > 0)
+    few = (size < options.min_observations) | (distinct == 1)
     status = np.select(
-        [
-            size == 0,
-            discrete,
-            (distinct == 1) & (estimate.mean > 0),
-            (size < options.min_observations) | (distinct == 1),
-        ],
+        [size == 0, discrete, equal, few],
         [Status.NONE, Status.CONVERGED, Status.EQUAL, Status.FEW],
-        Status.FAILED,
+        _TO_FIT,
     )
-    out: dict[str, Array] = {
-        name: np.full((rows, n), np.nan)
-        for name in (
-            "transition_probability_se",
-            "unseen_mass",
-            "test_statistic",
-            "test_dof",
-            "test_pvalue",
-        )
-    }
-    out |= {name: np.zeros(rows) for name in ("log_likelihood", "aic", "bic")}
-    out |= {
-        name: np.full((rows, n, len(names)), np.nan)
-        for name in ("parameters", "parameters_se")
+    candidates[(status != _TO_FIT) & ~discrete | (size == 0)] = NONE
+    sizes = {"state": rows, "next_state": n, "parameter": len(names)}
+    out = {
+        k: np.full([sizes[d] for d in FIELDS[k].dims], FIELDS[k].unused)
+        for k in _RECORDED
     }
     out |= {"transition_probability": estimate.probability.copy(), "fit_status": status}
     kind = np.full((rows, n), EMPIRICAL)
+    fit = Fit(
+        options.families, names, kind, out["parameters"], np.log(estimate.probability)
+    )
+    bounds = _plausible_means(tally, estimate, atoms, size)
     for at, sample in samples(tally, estimate):
-        offered = np.where(
-            (status[at] == Status.FAILED)[..., None], candidates[at], NONE
-        )
-        log_p = np.log(estimate.probability[at])
-        blank = Fit(options.families, names, kind[at], out["parameters"][at], log_p)
+        offered = np.where(discrete[at][..., None], NONE, candidates[at])
+        arguments = sample, fit.take(at), offered, named[at], options.alpha
         if options.method == "mle":
-            choice = choose_mle(sample, blank, offered, named[at], options.alpha)
+            choice = choose_mle(*arguments, bounds[at])
         else:
-            own = _atoms_of(atoms, (at[0] * n + at[1]).ravel())
             choice = choose_classic(
-                sample, blank, offered, named[at], options.alpha, own
+                *arguments, _atoms_of(atoms, (at[0] * n + at[1]).ravel())
             )
         kind[at] = choice.optimum.fit.kind
-        _record(out, at, sample, choice, offered[..., 0] != NONE, distinct[at])
-    fit = Fit(
-        options.families, names, kind, out["parameters"], out["transition_probability"]
-    )
-    _plain_laws(
-        fit,
-        atoms,
-        estimate.mean,
-        status == Status.EQUAL,
-        np.where(discrete & (size > 0), candidates[..., 0], NONE),
-    )
-    mean = np.where(kind == EMPIRICAL, estimate.mean, fit.means())
+        _record(out, at, sample, choice, distinct[at])
+    _set_uniform(fit, status == Status.EQUAL, estimate.mean)
+    _set_discrete(fit, np.where(discrete, candidates[..., 0], NONE), atoms)
     code = np.select([size == 0, kind == EMPIRICAL], [0, 1], kind + 2)
-    pvalue = out["test_pvalue"]
+    pvalue, tested = out["test_pvalue"], out["test_dof"] >= 0
     verdict = np.select(
-        [pvalue >= options.alpha, pvalue < options.alpha, out["test_dof"] >= 0],
-        [1, 2, 3],
+        [pvalue >= options.alpha, pvalue < options.alpha, tested], [1, 2, 3]
     )
-    return (
-        out
-        | _atom_arrays(atoms, code == 1, options.atoms)
-        | {
-            "mean_sojourn": mean,
-            "family": np.array(["", "empirical", *options.family_names])[code],
-            "test_verdict": VERDICT_NAMES[verdict],
-        }
-    )
+    out["mean_sojourn"] = np.where(kind == EMPIRICAL, estimate.mean, fit.means())
+    out["family"] = np.array(["", "empirical", *options.family_names])[code]
+    out["test_verdict"] = VERDICT_NAMES[verdict]
+    return out | _atom_arrays(atoms, code == 1, options.atoms)
 
 
-def samples(
-    tally: Tally, estimate: Estimate
-) -> Iterator[tuple[tuple[Array, Array], Sample]]:
-    """Yield the rows with equally many exits: an index into ``(rows, n)``, and data."""
-    n, possible = tally.n, estimate.probability > 0
-    ended, cut = tally.take(~tally.censored), tally.take(tally.censored)
-    pair = ended.row * n + ended.following
-    chance = estimate.mass[~tally.censored] / estimate.probability.ravel()[pair]
-    empirical = sums(pair, ended.weight * np.log(chance), possible.size).reshape(-1, n)
-    outlasting = np.log(survival_at_censoring(tally, estimate))
-    order = np.argsort(pair, kind="stable")
-    pair, time, weight = pair[order], ended.time[order], ended.weight[order]
-    if not tally.step:
-        time = _without_zeros(pair, time)
-    # Rounded timestamps show sojourns of length 0; samples of a series cannot.
-    zeros = np.zeros(tally.members, dtype=bool)
-    zeros[ended.row[ended.time == 0] // n] = True
-    shape = possible.sum(axis=-1) * 2 + np.repeat(zeros, n)
-    for each in np.unique(shape[shape > 1]):
-        rows = np.flatnonzero(shape == each)
-        exits = np.nonzero(possible[rows])[1].reshape(len(rows), -1)
-        index, slot = members_of(pair, (rows[:, None] * n + exits).ravel())
-        own, owner = members_of(cut.row, rows)
-        yield (
-            (rows[:, None], exits),
-            Sample(
-                Sampling(tally.step, bool(each % 2)),
-                slot,
-                time[index],
-                weight[index],
-                owner,
-                cut.time[own],
-                cut.weight[own],
-                empirical[rows[:, None], exits],
-                outlasting[own[:, None], exits[owner]],
-            ),
-        )
+def _plausible_means(
+    tally: Tally, estimate: Estimate, atoms: Atoms, size: Array
+) -> Array:
+    """``(rows, n, 2)``: the range in which a fitted law's mean should lie.
 
-
-def _without_zeros(group: Array, time: Array) -> Array:
-    """Count exact zeros, which no density explains, as half the shortest time."""
-    if time.all():
-        return time
-    shortest = np.full(group.max() + 1, np.inf)
-    np.minimum.at(shortest, group, np.where(time > 0, time, np.inf))
-    return np.where(time > 0, time, np.nan_to_num(shortest[group] / 2, posinf=0))
+    A test on bins can pass a law whose far tail holds a mean unlike the data's, and the
+    shares of time follow the means. Fitted to the same complete sample, the true
+    family's mean differs from the empirical one by a fraction of a standard error.
+    """
+    miss = atoms.time - estimate.mean.ravel()[atoms.pair]
+    variance = sums(atoms.pair, atoms.weight * miss**2, size.size).reshape(size.shape)
+    censored = 1 - size.sum(axis=-1) / sums(tally.row, tally.weight, tally.rows)
+    errors = np.where(estimate.tail <= SMALL_TAIL, 1 + 10 * censored, np.inf)
+    reach = errors[:, None] * np.sqrt(variance / size)
+    return estimate.mean[..., None] + reach[..., None] * [-1, 1]
 
 
 def _atoms_of(atoms: Atoms, pairs: Array) -> Atoms:
@@ -172,7 +126,6 @@ def _record(
     at: tuple[Array, Array],
     sample: Sample,
     choice: Choice,
-    tried: Array,
     distinct: Array,
 ) -> None:
     """Write one batch's fits into the model's arrays."""
@@ -189,7 +142,8 @@ def _record(
         fit.values,
         choice.optimum.values_se,
     )
-    out["fit_status"][at] = np.where(tried, choice.status, out["fit_status"][at])
+    status = out["fit_status"][at]
+    out["fit_status"][at] = np.where(status == _TO_FIT, choice.status, status)
     out["unseen_mass"][at] = np.where(empirical, np.nan, unseen_mass(sample, fit))
     for name, values in choice.tests._asdict().items():
         out[f"test_{name}"][at] = values
@@ -201,27 +155,26 @@ def _record(
     out["bic"][rows] = np.log(count) * free - 2 * reached
 
 
-def _plain_laws(
-    fit: Fit, atoms: Atoms, mean: Array, equal: Array, discrete: Array
-) -> None:
-    """Fill in the laws that need no search: equal durations, and discrete families."""
+def _set_uniform(fit: Fit, equal: Array, mean: Array) -> None:
+    """Spread durations that are all equal over half their length on either side."""
     fit.kind[equal] = [family.name for family in fit.families].index("uniform")
     fit.values[equal, fit.names.index("low")] = mean[equal] / 2
     fit.values[equal, fit.names.index("high")] = mean[equal] * 1.5
-    for family, mask, _ in replace(
-        fit, kind=np.where(discrete == _index(fit, "empirical"), NONE, discrete)
-    ).laws():
-        fit.kind.ravel()[mask] = fit.families.index(family)
-        for pairs, index, real in padded(atoms.pair, np.flatnonzero(mask)):
+
+
+def _set_discrete(fit: Fit, wanted: Array, atoms: Atoms) -> None:
+    """Estimate the discrete families that were named, from the empirical laws."""
+    for kind, family in enumerate(fit.families):
+        if family.name == "empirical":
+            continue
+        for pairs, index, real in padded(atoms.pair, np.flatnonzero(wanted == kind)):
+            at = np.unravel_index(pairs, wanted.shape)
+            fit.kind[at] = kind
             found = first_estimate(
                 family, atoms.time[index], atoms.weight[index] * real
             )
             for name, value in found.items():
-                fit.values.reshape(mask.size, -1)[pairs, fit.names.index(name)] = value
-
-
-def _index(fit: Fit, name: str) -> int:
-    return next((k for k, f in enumerate(fit.families) if f.name == name), NONE)
+                fit.values[..., fit.names.index(name)][at] = value
 
 
 def _atom_arrays(atoms: Atoms, empirical: Array, width: int | None) -> dict[str, Array]:

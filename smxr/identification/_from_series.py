@@ -7,7 +7,12 @@ import numpy as np
 
 from smxr._ragged import heads
 from smxr._types import Array
-from smxr.identification._cautions import warn_of_gaps, warn_of_weak_data
+from smxr.identification._cautions import (
+    warn_of_distortion,
+    warn_of_gaps,
+    warn_of_spill,
+    warn_of_weak_data,
+)
 from smxr.identification._estimate import Estimates, estimate, in_batches
 from smxr.identification._options import Options
 from smxr.identification._replicates import Resampling, estimate_replicates
@@ -20,11 +25,12 @@ _CELLS = 1024  # Cells whose counts are unpacked at a time.
 
 @dataclass(frozen=True, eq=False)
 class SeriesJob:
-    """All but the data. The scanner's groups are calendar groups times blocks."""
+    """All but the data. The scanner's groups are calendar groups, or else blocks."""
 
     scanner: Scanner
     step: float
     shape: tuple[int, ...]  # Of the calendar groups.
+    period: float  # Their length; 0 if there are none.
     options: Options
     plan: Resampling | None = None
 
@@ -62,7 +68,8 @@ class SeriesJob:
 
     def _shaped(self, found: Estimates, shape: tuple[int, ...]) -> dict[str, Array]:
         warn_of_weak_data(found, self.options.labels)
-        warn_of_gaps(found)
+        if not (self.shape or self.plan):
+            warn_of_distortion(found, self.options.labels)
         lead = shape + self.own_shape
         return {k: v.reshape(lead + v.shape[1:]) for k, v in found.arrays.items()}
 
@@ -79,8 +86,10 @@ class SeriesJob:
             starts = np.zeros((cells, n))
             starts[first.cell, first.state] = 1
         if self.plan:
-            member, block = _split(row // n, len(self.plan.stratum))
-            row = member * n + row % n
+            cell, block = _split(row // n, len(self.plan.stratum))
+            row = (
+                cell * math.prod(self.shape) + self.plan.stratum[block]
+            ) * n + row % n
         tally = Tally(
             members,
             n,
@@ -91,6 +100,8 @@ class SeriesJob:
             left,
             count.astype(float),
         )
+        warn_of_gaps(tally, cells, self.scanner.max_gap > 0)
+        warn_of_spill(tally, self.period)
         if self.plan:
             return estimate_replicates(tally, block, starts, self.options, self.plan)
         return estimate(tally, starts, self.options)

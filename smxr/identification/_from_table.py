@@ -13,7 +13,7 @@ from smxr._types import Array, Duration, Label
 from smxr.identification._histogram import on_lattice
 from smxr.identification._tally import Tally
 from smxr.model._schema import CORE, FIELDS, label_array
-from smxr.model._units import as_durations, duration
+from smxr.model._units import as_durations, duration, time_unit_name
 from smxr.observations._codes import lookup, natural_order
 from smxr.observations._table import read_stamp
 from smxr.observations._time import CALENDAR, calendar_groups, is_dated
@@ -94,6 +94,18 @@ def _states(
     table: pd.DataFrame, states: Sequence[Label] | None
 ) -> tuple[list[Label], Array, Array]:
     _refuse(table, table["state"].isna(), "state", "each row needs one. Drop such rows")
+    following = table["next_state"]
+    if (
+        states is None
+        and following.isin([""]).any()
+        and not table["state"].isin([""]).any()
+    ):
+        problem = "that would make a final state. Use None for a censored sojourn"
+        _refuse(table, following.isin([""]), "next_state", problem)
+    if "censored" in table:
+        marked = table["censored"].isin([True]) & following.notna()
+        problem = "but it has a next state. Leave next_state missing in censored rows"
+        _refuse(table, marked, "censored", problem)
     found = {name: pd.factorize(table[name]) for name in ("state", "next_state")}
     every = [value for _, values in found.values() for value in values]
     check_states(len(found["state"][1]), "The table")
@@ -124,7 +136,7 @@ def _states(
 def _times(
     table: pd.DataFrame, unit: str, resolution: Duration | None, censored: Array
 ) -> tuple[Array, float]:
-    factor, recorded = read_stamp(table, unit)
+    factor, recorded = read_stamp(table, time_unit_name(unit))
     column = table["duration"]
     if pd.api.types.is_numeric_dtype(column):
         time = column.to_numpy(float, na_value=np.nan) * factor

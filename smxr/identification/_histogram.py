@@ -57,10 +57,12 @@ def bin_counts(sample: Array, edges: Array) -> Array:
 
 
 def read_sample(sample: Any, padding: bool = False) -> Array:
-    """Read durations as floats; with `padding`, NaN may fill up shorter rows."""
+    """Read durations as floats; with `padding`, NaN may fill up rows of a batch."""
     try:
         if np.asarray(sample).dtype.kind in "mMU":
             raise TypeError(f"it has the type {np.asarray(sample).dtype}")
+        if np.ma.isMaskedArray(sample):
+            sample = np.ma.filled(sample.astype(float), np.nan)
         values = np.atleast_1d(np.asarray(sample, dtype=float))
     except (TypeError, ValueError) as error:
         raise InputError(
@@ -69,7 +71,9 @@ def read_sample(sample: Any, padding: bool = False) -> Array:
     if not values.size:
         raise InputError("The sample is empty. Give at least one duration.")
     if not 0 <= values.min() <= values.max() < np.inf:
-        bad = ~(np.isfinite(values) & (values >= 0)) & ~(padding & np.isnan(values))
+        bad = ~(np.isfinite(values) & (values >= 0)) & ~(
+            (padding and values.ndim > 1) & np.isnan(values)
+        )
         if bad.any():
             first = np.argwhere(bad)[0].tolist()
             raise InputError(

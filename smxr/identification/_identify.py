@@ -9,25 +9,30 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smxr._errors import InputError, listing, show, warn
+from smxr._errors import InputError, show
 from smxr._limits import check_model_size
 from smxr._ragged import heads
 from smxr._types import Duration, Label
-from smxr.identification._cautions import warn_of_weak_data
+from smxr.identification._cautions import warn_of_spill, warn_of_weak_data
 from smxr.identification._estimate import estimate
 from smxr.identification._from_series import SeriesJob
 from smxr.identification._from_table import read_table
+from smxr.identification._initial import with_initial
 from smxr.identification._lazy import lazy_arrays
 from smxr.identification._options import Options, check_count, read_options
 from smxr.identification._replicates import estimate_replicates
 from smxr.identification._resampling import Bootstrap
-from smxr.model._labelled import along_states, join_exactly, numbers
 from smxr.model._schema import CORE, FIELDS, assemble, label_list
 from smxr.model._units import time_unit_name
-from smxr.model._validate import refuse
 from smxr.observations._codes import recorded, series_labels
 from smxr.observations._counts import Scanner
-from smxr.observations._time import as_xarray, calendar_groups, is_dated, on_time_axis
+from smxr.observations._pandas import as_xarray
+from smxr.observations._time import (
+    calendar_groups,
+    calendar_period,
+    is_dated,
+    on_time_axis,
+)
 
 _GRID_ATOMS = 64
 
@@ -197,7 +202,7 @@ def run(data: Any, request: Request, bootstrap: Bootstrap | None) -> xr.Dataset:
     if step:
         model.attrs["resolution"] = f"{step:.12g} {unit}"
     if request.initial_counts is not None:
-        model = _with_initial(model, request.initial_counts, options)
+        model = with_initial(model, request.initial_counts, options)
     if isinstance(data, xr.DataArray):
         model = _with_description(model, data, options.labels)
     return model.transpose("replicate", ...) if bootstrap else model
@@ -231,6 +236,9 @@ def _from_table(
         found = estimate_replicates(tally, units, starts, options, plan)
         shape += (bootstrap.replicates,)
     warn_of_weak_data(found, options.labels)
+    warn_of_spill(
+        tally, calendar_period([k for k in request.keys if k not in data], unit)
+    )
     arrays = {k: v.reshape(shape + v.shape[1:]) for k, v in found.arrays.items()}
     return _Found(arrays, options, list(table.groups), dict(table.groups), tally.step)
 
@@ -261,13 +269,21 @@ def _from_series(
         shape.append(len(coords[key]))
     groups, plan = math.prod(shape), None
     if bootstrap:
-        block, plan = bootstrap.series_units(axis, unit, is_dated(times.values))
-        group, groups = group * len(plan.stratum) + block, groups * len(plan.stratum)
+        yearly = is_dated(times.values) and "year" not in request.keys
+        group, plan = bootstrap.series_units(axis, group, unit, yearly)
+        groups = len(plan.stratum)
     max_gap = axis.steps_within(request.max_gap, unit)
     scanner = Scanner(
         options.labels, axis.position, group.astype(np.int32), groups, max_gap
     )
-    job = SeriesJob(scanner, axis.step, tuple(shape), options, plan)
+    job = SeriesJob(
+        scanner,
+        axis.step,
+        tuple(shape),
+        calendar_period(request.keys, unit),
+        options,
+        plan,
+    )
     if data.chunks:
         arrays = lazy_arrays(data.data, job)
     else:
@@ -275,43 +291,6 @@ def _from_series(
         check_model_size(members, len(options.labels), options.atoms or 1)
         arrays = job.run(data.values)
     return _Found(arrays, options, [*data.dims[:-1], *request.keys], coords, axis.step)
-
-
-def _with_initial(model: xr.Dataset, given: Any, options: Options) -> xr.Dataset:
-    """Replace the counted starts. One in a state that is never left cannot be used."""
-    name = "initial_counts"
-    counts = numbers(along_states(given, options.labels, name, 0.0), name)
-    old = model["initial_probability"]
-    if "state" not in counts.dims or not set(counts.dims) <= set(old.dims):
-        raise InputError(
-            f"{name} has the dimensions {counts.dims}. Give one count for each of "
-            f"{listing(options.labels)}."
-        )
-    counts = join_exactly(old, counts.reset_coords(drop=True))[1]
-    refuse(
-        ~(np.isfinite(counts) & (counts >= 0)),
-        counts,
-        f"{name} must be numbers from 0 up",
-        "Correct them",
-    )
-    if not counts.any():
-        raise InputError(
-            f"{name} are all 0. Count at least one start, or leave it out."
-        )
-    moves = (model["transition_probability"] > 0).any("next_state")
-    alive = moves | xr.DataArray(options.absorbing, dims="state") | (old > 0)
-    if not old.chunks and (lost := ~alive & (counts > 0) & old.notnull()).any():
-        states = lost["state"].values[lost.any([d for d in lost.dims if d != "state"])]
-        warn(
-            f"{name} has starts in {listing(states)}, which the data never leave, so "
-            "they are ignored. If such a state is final, declare it with absorbing=."
-        )
-    counts = alive * counts
-    total = counts.sum("state")
-    new = (counts / total.where(total > 0)).fillna(old).where(old.notnull())
-    return model.assign(
-        initial_probability=old.copy(data=new.transpose(*old.dims).data)
-    )
 
 
 def _with_description(

@@ -90,7 +90,7 @@ class Fit:
     values: Array  # (s, j, names); NaN where unused.
     log_p: Array  # (s, j)
 
-    def take(self, states: Array) -> "Fit":
+    def take(self, states: Array | tuple[Array, Array]) -> "Fit":
         kind, values, log_p = self.kind[states], self.values[states], self.log_p[states]
         return replace(self, kind=kind, values=values, log_p=log_p)
 

@@ -10,6 +10,7 @@ from smxr._ragged import padded
 from smxr._types import Array
 from smxr.distributions._evaluate import evaluate, is_valid
 from smxr.distributions._family import Family, domains, fitted_names, widen
+from smxr.identification._classic import classic_estimate
 from smxr.identification._likelihood import (
     EMPIRICAL,
     Fit,
@@ -75,15 +76,25 @@ def _simplex(sample: Sample, fit: Fit, exit_: int) -> Fit:
 
     family = fit.families[fit.kind[0, exit_]]
     columns = [fit.names.index(name) for name in fitted_names(family)]
-    start = fit.values[0, exit_, columns]
+    starts = [fit.values[0, exit_, columns]]
+    own = sample.slot == exit_
+    times = np.repeat(sample.time[own], sample.weight[own].astype(int))
+    # Such likelihoods have many maxima, and the histogram points to another.
+    if classic := classic_estimate(family, times):
+        starts.append(np.array([classic.parameters[k] for k in fitted_names(family)]))
 
-    def loss(relative: Array) -> float:
+    def loss(relative: Array, start: Array) -> float:
         fit.values[0, exit_, columns] = start * relative
         return min(-log_likelihood(sample, fit.log_p, terms(sample, fit))[0], 1e300)
 
     ones = np.ones(len(columns))
     options = {"xatol": 1e-6, "fatol": 1e-6, "maxfev": 200 * len(columns)}
-    loss(optimize.minimize(loss, ones, method="Nelder-Mead", options=options).x)
+    found = [
+        optimize.minimize(loss, ones, (start,), "Nelder-Mead", options=options)
+        for start in starts
+    ]
+    best = int(np.argmin([result.fun for result in found]))
+    loss(found[best].x, starts[best])
     return fit
 
 

@@ -64,7 +64,9 @@ def estimate_replicates(
     found = in_batches(run, range(0, plan.replicates, batch), plan.replicates * m)
     order = np.arange(plan.replicates * m).reshape(-1, m).T.ravel()
     return Estimates(
-        {k: v[order] for k, v in found.arrays.items()}, found.stranded[order]
+        {k: v[order] for k, v in found.arrays.items()},
+        found.stranded[order],
+        found.occupancy[order],
     )
 
 

@@ -26,13 +26,17 @@ class Bootstrap:
     block: Duration | None
 
     def series_units(
-        self, axis: TimeAxis, unit: str, dated: bool
+        self, axis: TimeAxis, group: Array, unit: str, yearly: bool
     ) -> tuple[Array, Resampling]:
-        """Return each sample's block. All cells share them, and so their dependence."""
-        span = axis.position[-1] + 1.0
-        block = self._blocks(axis.position * axis.step, span * axis.step, unit, dated)
-        index = np.cumsum(heads(block)) - 1
-        return index, self._plan(np.zeros(index[-1] + 1, dtype=int))
+        """Return each sample's block, which lies within one calendar `group`.
+
+        All cells share the blocks, and so keep their dependence.
+        """
+        span = (axis.position[-1] + 1.0) * axis.step
+        start = axis.position * axis.step
+        block = self._blocks(start, span, unit, yearly, group.max() + 1)
+        pairs, index = np.unique([group, block], axis=1, return_inverse=True)
+        return index.ravel(), self._plan(pairs[0].astype(int))
 
     def table_units(self, table: Table, unit: str) -> tuple[Array, Resampling]:
         """Return each row's unit. Every group is resampled within itself."""
@@ -48,12 +52,19 @@ class Bootstrap:
         return np.cumsum(head) - 1, self._plan(member[head])
 
     def _blocks(
-        self, start: Array, span: Array | float, unit: str, dated: bool
+        self,
+        start: Array,
+        span: Array | float,
+        unit: str,
+        yearly: bool,
+        groups: int = 1,
     ) -> Array:
         if self.block is None:
             # Blocks shorter than a year would count the seasons as uncertainty.
             year = conversion("years", unit)
-            size = np.where(dated & (span >= _YEARS * year), year, span / _BLOCKS)
+            size = np.where(
+                yearly & (span >= _YEARS * year), year, span / (_BLOCKS * groups)
+            )
         elif not (size := np.array(duration(self.block, unit, "block"))):
             raise InputError(f"block is {show(self.block)}. Give a positive duration.")
         return np.floor(start / np.maximum(size, 1e-300) + 1e-9)

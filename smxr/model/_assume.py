@@ -9,7 +9,7 @@ from smxr._errors import InputError, listing
 from smxr._types import Label
 from smxr.distributions._distribution import distribution
 from smxr.distributions._registry import get_family
-from smxr.model._labelled import along_states, join_exactly, numbers
+from smxr.model._labelled import along_states, by_state, join_exactly, numbers
 from smxr.model._members import checked
 from smxr.model._schema import (
     LAW_FIELDS,
@@ -64,7 +64,9 @@ def assume_laws(model: xr.Dataset, family: str, **shape: Any) -> xr.Dataset:
     """
     model = checked(model)
     unit, labels = time_unit(model), labels_of(model)
-    given = [_read(value, labels, name) for name, value in shape.items()]
+    given = [
+        _read(by_state(value, model), labels, name) for name, value in shape.items()
+    ]
     model, *given = join_exactly(model, *given)
     model = model.drop_vars([*LAW_FIELDS, *_FIT, *_TEST, "parameter"], errors="ignore")
     possible = model["transition_probability"] > 0

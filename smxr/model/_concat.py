@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smxr._errors import InputError, listing, show
+from smxr._errors import InputError, listing, show, warn
 from smxr._limits import check_model_size
 from smxr.model._convert import in_unit
 from smxr.model._members import checked
@@ -254,7 +254,15 @@ def _state_coords(parts: list[xr.Dataset], states: np.ndarray) -> dict[Hashable,
             for part in having
             for pair in zip(labels_of(part), part[name].values.tolist(), strict=True)
         }
-        if len(pairs) == len(table := dict(pairs)) == len(states):
+        table = dict(sorted(pairs, key=str))
+        if differing := sorted(pairs - table.items(), key=str):
+            state, value = differing[0]
+            warn(
+                f"The models disagree on the {name} of state {show(state)}: "
+                f"{show(value)} and {show(table[state])}. They are joined by label all "
+                "the same; relabel the states if they are different ones."
+            )
+        elif len(table) == len(states):
             values = np.array([table[state] for state in states.tolist()])
             merged[name] = ("state", values, having[0][name].attrs)
     return merged

@@ -9,7 +9,7 @@ import xarray as xr
 
 from smxr._errors import InputError, listing, show
 from smxr._types import Label
-from smxr.model._schema import PAIR, label_array, labels_of, position
+from smxr.model._schema import PAIR, STATE, label_array, labels_of, position
 
 
 def along_states(given: Any, labels: list[Label], name: str, fill: Any) -> xr.DataArray:
@@ -45,6 +45,27 @@ def along_states(given: Any, labels: list[Label], name: str, fill: Any) -> xr.Da
             )
         given = given.assign_coords({dim: np.array(labels)})
     return given
+
+
+def by_state(given: Any, model: xr.Dataset) -> Any:
+    """Move values from dimensions such as ``threat_state`` onto the model's states.
+
+    This applies to each dimension that the model has as a coordinate along ``state``.
+    """
+    if not isinstance(given, xr.DataArray):
+        return given
+    keys = {
+        dim: model[dim].reset_coords(drop=True).compute()
+        for dim in given.dims
+        if dim not in model.dims and dim in model.coords and model[dim].dims == STATE
+    }
+    for dim, key in keys.items():
+        if lacking := set(key.values.tolist()) - set(given[dim].values.tolist()):
+            raise InputError(
+                f"The values along '{dim}' lack {listing(sorted(lacking, key=str))}, "
+                "which the model's states have. Give a value for each."
+            )
+    return given.sel(keys).drop_vars(list(keys))
 
 
 def numbers(array: xr.DataArray, name: str) -> xr.DataArray:

@@ -123,10 +123,14 @@ def labels_of(obj: xr.Dataset | xr.DataArray, dim: str = "state") -> list[Label]
 
 def position(labels: list[Label], label: Any, source: str) -> int:
     """Find a state among `labels`; `source` names the argument that gave it."""
-    if np.ndim(label) == 0:
-        label = plain_label(label.item() if isinstance(label, xr.DataArray) else label)
-        if label in labels:
-            return labels.index(label)
+    if np.ndim(label):
+        raise InputError(
+            f"{source} takes one state, but got {np.size(label)} values. Call once for "
+            "each."
+        )
+    label = plain_label(label.item() if isinstance(label, xr.DataArray) else label)
+    if label in labels:
+        return labels.index(label)
     raise InputError(
         f"Unknown state {show(label)} in {source}. {choices(label, labels)}"
     )
@@ -141,7 +145,20 @@ def label_list(chosen: Any) -> list[Any]:
 
 
 def state_mask(labels: list[Label], chosen: Any, source: str) -> Array:
-    """Mark one state, or several, among `labels`."""
+    """Mark one state, several, or those of a boolean mask, among `labels`."""
+    flags = label_list(chosen)
+    if len(flags) > 1 and all(isinstance(flag, bool | np.bool_) for flag in flags):
+        if isinstance(chosen, xr.DataArray) and "state" in chosen.indexes:
+            chosen = chosen["state"].values[chosen.values]
+        elif isinstance(chosen, pd.Series):
+            chosen = chosen.index[chosen]
+        elif len(flags) == len(labels):
+            return np.array(flags)
+        else:
+            raise InputError(
+                f"{source} is a mask of {len(flags)} values, but there are "
+                f"{len(labels)} states. Give one for each, or list the labels."
+            )
     mask = np.zeros(len(labels), dtype=bool)
     mask[[position(labels, label, source) for label in label_list(chosen)]] = True
     return mask

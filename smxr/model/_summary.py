@@ -150,6 +150,6 @@ def _notes(model: xr.Dataset, table: pd.DataFrame) -> list[str]:
             if mass > LONG_TAIL:
                 notes.append(
                     f"In state {label}, up to {mass:.0%} of sojourns outlast the "
-                    "longest one observed, so its means are extrapolated or cut short."
+                    "longest one observed, so its means are uncertain."
                 )
     return notes

@@ -13,9 +13,9 @@ from smxr._errors import InputError, choices, show
 from smxr._limits import check_states
 from smxr._types import Array, Label
 from smxr.model._schema import label_array, label_list, plain_label
+from smxr.observations._pandas import as_xarray
 from smxr.observations._stuck import warn_if_stuck
 from smxr.observations._thresholds import read_thresholds
-from smxr.observations._time import as_xarray
 
 _BLOCK = 1 << 16  # Samples handled at a time, so that the work stays in cache.
 
@@ -111,7 +111,10 @@ def _variables(data: Any, thresholds: Any) -> tuple[list[xr.DataArray], list[Any
             f"thresholds is {thresholds!r}. Name each variable, as in "
             f"{{{show(next(iter(data.data_vars), 'hs'))}: [1.5, 3]}}."
         )
-    for name in thresholds:
+    # A reader moves the unit out of a column's name, and keeps the header as long_name.
+    headers = {str(v.attrs.get("long_name")): k for k, v in data.data_vars.items()}
+    names = [k if k in data.data_vars else headers.get(k, k) for k in thresholds]
+    for name in names:
         if name not in data.data_vars:
             raise InputError(
                 f"Unknown variable {show(name)} in thresholds. "
@@ -122,7 +125,7 @@ def _variables(data: Any, thresholds: Any) -> tuple[list[xr.DataArray], list[Any
                 f"{show(name)} has the type {data[name].dtype}, but thresholds need "
                 "numbers. Convert it, or pass it to identify if it holds states."
             )
-    return [data[name] for name in thresholds], list(thresholds.values())
+    return [data[name] for name in names], list(thresholds.values())
 
 
 def _labels(labels: Sequence[Label], count: int) -> list[Label]:

@@ -11,8 +11,9 @@ from smxr._types import Duration
 from smxr.model._units import time_unit_name
 from smxr.observations import _runs
 from smxr.observations._codes import encode, series_labels
+from smxr.observations._pandas import as_xarray
 from smxr.observations._table import stamp
-from smxr.observations._time import as_xarray, on_time_axis
+from smxr.observations._time import local_times, on_time_axis
 
 
 def sojourns(
@@ -76,7 +77,7 @@ def sojourns(
             "state": pd.Categorical.from_codes(runs.state.astype(int), labels),
             "next_state": pd.Categorical.from_codes(following, labels),
             "duration": (runs.stop - runs.start) * axis.step,
-            "start": times.values[runs.column],
+            "start": pd.Series(local_times(times)).array[runs.column],
             "left_censored": runs.left,
         }
     )

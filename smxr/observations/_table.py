@@ -10,6 +10,20 @@ from smxr.model._units import conversion
 _KEY = "smxr"
 
 
+class _Total(float):
+    """A sum of durations that equals any other.
+
+    `pandas.concat` keeps attributes only if they are equal, and tables of one unit and
+    step must keep both when they are joined.
+    """
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Total)
+
+    def __hash__(self) -> int:
+        return 0
+
+
 def stamp(
     table: pd.DataFrame, time_unit: str, resolution: float | None = None
 ) -> pd.DataFrame:
@@ -17,7 +31,7 @@ def stamp(
     table.attrs[_KEY] = {
         "time_unit": time_unit,
         "resolution": resolution,
-        "total": float(table["duration"].sum()),
+        "total": _Total(table["duration"].sum()),
     }
     return table
 

@@ -10,7 +10,13 @@ import xarray as xr
 
 from smxr._errors import InputError, choices, listing, show
 from smxr._types import Array, Duration
-from smxr.model._units import as_durations, duration, is_time_unit, seconds_in
+from smxr.model._units import (
+    as_durations,
+    conversion,
+    duration,
+    is_time_unit,
+    seconds_in,
+)
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 CALENDAR = ("month", "season", "year")
@@ -30,30 +36,6 @@ class TimeAxis:
         if max_gap is None:
             return 0
         return int(duration(max_gap, unit, "max_gap") / self.step * (1 + 1e-9))
-
-
-def as_xarray(data: Any) -> Any:
-    """Convert a pandas object along time to xarray; leave anything else as it is."""
-    if isinstance(data, pd.DataFrame) and isinstance(data.index, pd.RangeIndex):
-        stamps = data.select_dtypes(["datetime", "datetimetz"]).columns
-        data = data.set_index(stamps[0]) if len(stamps) == 1 else data
-    if not isinstance(data, pd.DataFrame | pd.Series):
-        return data
-    if isinstance(data.index, pd.DatetimeIndex) and data.index.tz is not None:
-        data = data.tz_convert(None)
-    if data.index.name is None and not isinstance(data.index, pd.RangeIndex):
-        data = data.rename_axis("time")
-    dim = data.index.name or "index"
-
-    def convert(column: pd.Series) -> xr.DataArray:
-        plain = isinstance(column.dtype, np.dtype)
-        kind = float if pd.api.types.is_numeric_dtype(column) else object
-        values = column.to_numpy() if plain else column.astype(kind).to_numpy()
-        return xr.DataArray(values, {dim: data.index.to_numpy()}, [dim], column.name)
-
-    if isinstance(data, pd.Series):
-        return convert(data)
-    return xr.Dataset({name: convert(data[name]) for name in data.columns})
 
 
 def find_time(data: xr.DataArray) -> Hashable | None:
@@ -108,6 +90,8 @@ def calendar_groups(times: Any, key: str) -> tuple[Array, Array]:
         raise InputError(
             f"Cannot group a series by {show(key)}. {choices(key, CALENDAR)}"
         )
+    if isinstance(times, xr.DataArray):
+        times = local_times(times)
     try:
         values = np.asarray(getattr(times.dt, "year" if key == "year" else "month"))
     except (AttributeError, TypeError):
@@ -118,6 +102,19 @@ def calendar_groups(times: Any, key: str) -> tuple[Array, Array]:
     values = values % 12 // 3 if key == "season" else values
     labels, group = np.unique(values, return_inverse=True)
     return group, np.array(SEASONS)[labels] if key == "season" else labels.astype(int)
+
+
+def calendar_period(keys: list[str], unit: str) -> float:
+    """Return the length of the groups that `keys` make; 0 if there are none."""
+    months = {"month": 1, "season": 3, "year": 12}
+    return min((months[key] for key in keys), default=0) * conversion("months", unit)
+
+
+def local_times(times: xr.DataArray) -> Any:
+    """Give dates back the zone that they had in pandas, if they had one."""
+    if "timezone" not in times.attrs or times.dtype.kind != "M":
+        return times
+    return pd.Series(times.values).dt.tz_localize("UTC").dt.tz_convert(times.timezone)
 
 
 def is_dated(values: Any) -> bool:

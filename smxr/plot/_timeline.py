@@ -19,7 +19,7 @@ from smxr.plot._record import member_table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ONE = "Select one realization, as in table[table.realization == 0]"
+_ONE = "Select one realization"
 
 
 def timeline(panels: Panels, data: Any) -> Any:
@@ -29,6 +29,12 @@ def timeline(panels: Panels, data: Any) -> Any:
         from matplotlib import dates
 
         table, unit = member_table(data, member, panels.col), time_unit(member)
+        if "realization" in table and table["realization"].nunique() > 1:
+            found = table["realization"].unique()
+            raise InputError(
+                f"The table has {len(found)} realizations, and a timeline shows one. "
+                f"Select it, as in table[table.realization == {show(found[0])}]."
+            )
         start, origin = _starts(table, unit)
         length = table["duration"].to_numpy()
         _check_sequence(table, start, unit)

@@ -1,19 +1,21 @@
 """Long-run shares, total times and costs."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from smxr._errors import InputError, listing
+from smxr._errors import InputError, listing, warn
 from smxr._types import Array, Duration
 from smxr.model import _chain
-from smxr.model._labelled import along_states, join_exactly, numbers
+from smxr.model._labelled import along_states, by_state, join_exactly, numbers
 from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._schema import STATE, labels_of, time_unit
 from smxr.model._units import conversion, duration, is_time_unit
 from smxr.model._validate import refuse
+from smxr.prediction._reduce import until_entering, weighted
 
 
 def embedded_stationary(model: xr.Dataset) -> xr.DataArray:
@@ -99,6 +101,8 @@ def total_sojourn(model: xr.Dataset, horizon: Duration) -> xr.DataArray:
     """Expected total time in each state over a long horizon: ``p_i * horizon``.
 
     This long-run figure ignores the start, so the horizon should span many sojourns.
+    It warns if the process takes over a tenth of the horizon to reach its long run, as
+    one that ends in failure may.
 
     Parameters
     ----------
@@ -118,9 +122,9 @@ def total_sojourn(model: xr.Dataset, horizon: Duration) -> xr.DataArray:
     >>> smxr.total_sojourn(model, "10 weeks").values
     array([63.,  7.])
     """
-    shares = limit_probabilities(model)
+    model = checked(model)
     length = duration(horizon, time_unit(model), "horizon")
-    result = shares.copy(data=shares.data * length)
+    result = map_members(functools.partial(_totals, length=length), model, dims=STATE)
     return finish(result, model, "total_sojourn", "expected total time", "{time}")
 
 
@@ -132,8 +136,9 @@ def expected_cost(model: xr.Dataset, cost_rate: Any, horizon: Duration) -> xr.Da
     model : xarray.Dataset
     cost_rate : mapping, sequence, float or xarray.DataArray
         Cost per model time unit in every state; a gain is negative. A DataArray may
-        vary along any other dimension. Its ``units`` name the result's, and are
-        converted if they end in a time unit, as ``"EUR/day"`` or ``"EUR d-1"`` do.
+        vary along any other dimension, or lie along the ``operation_state`` and
+        ``threat_state`` of a model with threats. Its ``units`` name the result's, and
+        are converted if they end in a time unit, as ``"EUR/day"`` or ``"EUR d-1"`` do.
     horizon : float, timedelta or str
         A number is in the model's time unit.
 
@@ -153,6 +158,7 @@ def expected_cost(model: xr.Dataset, cost_rate: Any, horizon: Duration) -> xr.Da
     """
     total = total_sojourn(model, horizon)
     labels = labels_of(model)
+    cost_rate = by_state(cost_rate, model)
     rate = numbers(along_states(cost_rate, labels, "cost_rate", np.nan), "cost_rate")
     if "next_state" in rate.dims:
         raise InputError(
@@ -187,6 +193,20 @@ def expected_cost(model: xr.Dataset, cost_rate: Any, horizon: Duration) -> xr.Da
             "state", skipna=False
         )
     return finish(result, model, "expected_cost", "expected cost", units)
+
+
+def _totals(members: Members, length: float) -> Array:
+    settled = _chain.classes(members.probability).stationary > 0
+    if (members.initial * ~settled).any():
+        delay = until_entering(members.probability, settled, members.holding[..., None])
+        if (weighted(members.initial, delay[..., 0]).sum(axis=-1) > 0.1 * length).any():
+            warn(
+                "The process starts in states that it later leaves for good, and stays "
+                "in them for over a tenth of the horizon on average. Long-run totals "
+                "and costs give these states no time. Use transient_probabilities or "
+                "simulate for this horizon."
+            )
+    return _chain.limit(members) * length
 
 
 def _holding(members: Members) -> Array:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from smxr._errors import InputError, listing, show
 from smxr._limits import check_jumps
+from smxr._random import make_generator
 from smxr._types import Array, Duration
 from smxr.model._members import Members, checked, map_members
 from smxr.model._schema import extra_dims, labels_of, time_unit
@@ -75,7 +76,7 @@ def simulate(
             f"The model's dimension {listing(clash)} is also a column of a sojourn "
             f"table. Rename it, as in model.rename({clash[0]}='member')."
         )
-    generator = _generator(seed)
+    generator = make_generator(seed)
     model = model.compute() if model.chunks else model
     shape = [model.sizes[dim] for dim in dims]
     numbers = xr.DataArray(
@@ -119,12 +120,3 @@ def simulate(
 
 def _joined(parts: tuple[Array, ...]) -> Array:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-def _generator(seed: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"seed is {show(seed)}. Give an integer from 0 up, or a NumPy Generator."
-        ) from None
