@@ -146,7 +146,10 @@ def test_sojourns_that_outlast_their_month_are_reported(record):
 
 @pytest.mark.parametrize("zone", ["Europe/Warsaw", "dateutil/Europe/Warsaw", "+02:00"])
 def test_months_are_those_of_the_data_s_own_time_zone(zone):
-    time = pd.date_range("2001-06-30 21:00", periods=7, freq="h", tz=zone)
+    try:
+        time = pd.date_range("2001-06-30 21:00", periods=7, freq="h", tz=zone)
+    except AttributeError:
+        pytest.skip("this pandas cannot use the zones of the installed dateutil")
     states = pd.Series([0, 1, 0, 1, 0, 1, 0], time)
     for data in states, smxr.sojourns(states, time_unit="hours"):
         counts = identify(data, by="month").transition_count.sum(

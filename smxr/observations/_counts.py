@@ -91,7 +91,7 @@ class Scanner:
             keys.append(key + first * self.per_cell)
             counts.append(count)
         ends = _runs.join(Runs.concatenate(loose), n, self.max_gap)
-        return self._settle(Counts(np.concatenate(keys), np.concatenate(counts), ends))
+        return self._settle([(np.concatenate(keys), np.concatenate(counts))], ends)
 
     def merge(self, *parts: Counts) -> Counts:
         """Combine stretches of the same cells that follow each other in time."""
@@ -100,12 +100,11 @@ class Scanner:
         order = np.argsort(ends.cell, kind="stable")
         seam = np.diff(source[order]) != 0
         ends = _runs.join(ends.take(order), len(self.labels), self.max_gap, seam)
-        key, count = _add([part[:2] for part in parts])
-        return self._settle(Counts(key, count, ends))
+        return self._settle([part[:2] for part in parts], ends)
 
     def close(self, counts: Counts) -> tuple[Array, Array]:
         """Count the open ends too, once the record is complete."""
-        return self._with(counts, counts.ends)
+        return self._with([counts[:2]], counts.ends)
 
     def _complete(
         self, found: _runs.Scan, cut: Array, group: Array
@@ -131,15 +130,16 @@ class Scanner:
             np.int32
         )
 
-    def _settle(self, counts: Counts) -> Counts:
-        """Count the cut runs that nothing can extend any more."""
-        outer = heads(counts.ends.cell) | tails(counts.ends.cell)
-        key, count = self._with(counts, counts.ends.take(~outer))
-        return Counts(key, count, counts.ends.take(outer))
+    def _settle(self, tallies: list[tuple[Array, Array]], ends: Runs) -> Counts:
+        """Add up the tallies and the cut runs that nothing can extend any more."""
+        outer = heads(ends.cell) | tails(ends.cell)
+        return Counts(*self._with(tallies, ends.take(~outer)), ends.take(outer))
 
-    def _with(self, counts: Counts, runs: Runs) -> tuple[Array, Array]:
+    def _with(
+        self, tallies: list[tuple[Array, Array]], runs: Runs
+    ) -> tuple[Array, Array]:
         key, count = np.unique(self.key(runs), return_counts=True)
-        return _add([counts[:2], (key, count.astype(np.int32))])
+        return _add([*tallies, (key, count.astype(np.int32))])
 
 
 def _add(parts: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
