@@ -67,9 +67,11 @@ def warn_of_gaps(tally: Tally, cells: int, bridged: bool) -> None:
 
 def warn_of_spill(tally: Tally, period: float) -> None:
     """Say so if much of the time in a calendar group's sojourns lies outside it."""
+    if not period:
+        return
     time = tally.weight * tally.time
     # A sojourn that starts at a random moment of the period spends this share after it.
-    outside = np.minimum(tally.time / (2 * period), 1) if period else 0.0
+    outside = np.minimum(tally.time / (2 * period), 1)
     if (time * outside).sum() > _SPILL * time.sum():
         warn(
             "Sojourns are not short beside the calendar groups of by=. Each counts "
