@@ -12,9 +12,9 @@ from .identification._fit import fit_distribution
 from .identification._histogram import histogram
 from .identification._identify import identify
 from .identification._uniformity import pool_experiments, uniformity_test
-from .io._log import read_log
-from .io._netcdf import load, save
-from .io._series import read_series
+from .io._read_series import read_series
+from .io.event_log._read_log import read_log
+from .io.netcdf._save_load import load, save
 from .model._assume import assume_laws
 from .model._build import build_model
 from .model._concat import concat

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from smxr.io._netcdf import save
+from smxr.io.netcdf._save_load import save
 from smxr.model._assume import assume_laws
 from smxr.model._laws import sojourn_distribution
 from smxr.model._summary import summary

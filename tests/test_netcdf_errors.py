@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import smxr
-from smxr.io import _netcdf_write
+from smxr.io.netcdf import _writer
 from tests.test_netcdf_cases import CASES, assert_same, model
 
 GRID = CASES["grid"]
@@ -68,7 +68,7 @@ def test_a_save_stopped_while_writing_leaves_the_old_file(
         raise fault
 
     before = path.read_bytes()
-    monkeypatch.setattr(_netcdf_write, "progress", half)
+    monkeypatch.setattr(_writer, "progress", half)
     with pytest.raises(seen):
         smxr.save(model(), path)
     assert path.read_bytes() == before

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from typing import Any
 
 from smxr._errors import InputError, choices, listing, show
-from smxr.io._header import Row, find_header
+from smxr.io.tabular._header import Row, find_header
 
 
 def read_sheet(

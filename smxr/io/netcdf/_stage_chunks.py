@@ -18,8 +18,8 @@ import xarray as xr
 from smxr._errors import FileError, InputError, show
 from smxr._progress import bar_options, progress, watched
 from smxr._types import Array
-from smxr.io._layout import Region, pair_axes, pairs_needed
-from smxr.io._netcdf_values import plain_type
+from smxr.io.netcdf._merged_dims import Region, pair_axes, pairs_needed
+from smxr.io.netcdf._value_codecs import plain_type
 
 _SLAB = 1 << 18  # Text values turned into Python objects at a time.
 

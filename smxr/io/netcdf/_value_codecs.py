@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smxr._types import Array
-from smxr.io._netcdf_json import is_cftime, items_from_json, items_to_json
+from smxr.io.netcdf._json_codec import is_cftime, items_from_json, items_to_json
 
 LABELS = "smxr_labels"
 NO_LABEL = -1

@@ -6,8 +6,8 @@ import numpy as np
 
 from smxr._errors import InputError, show, warn
 from smxr._types import Array
-from smxr.io._log_columns import Roles
-from smxr.io._table import Table
+from smxr.io.event_log._column_roles import Roles
+from smxr.io.tabular._raw_table import Table
 
 
 @dataclass

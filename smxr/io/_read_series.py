@@ -8,16 +8,26 @@ import xarray as xr
 
 from smxr._errors import InputError, listing, show, warn
 from smxr._types import Array
-from smxr.io import _ndbc
-from smxr.io._bulk import is_text
-from smxr.io._columns import infer_column, labels, require_numbers, scan_numbers
-from smxr.io._files import NETCDF, PathLike, find_files, read_bytes
-from smxr.io._grids import read_grids
-from smxr.io._names import key, stem
-from smxr.io._options import Missing, Options, check_choice
-from smxr.io._repeats import merge_repeats
-from smxr.io._table import Table, read_table
-from smxr.io._times import TIME_NAMES, find_time, read_times, require_times
+from smxr.io._gridded_records import read_grids
+from smxr.io._merge_timestamps import merge_repeats
+from smxr.io._paths import NETCDF, PathLike, find_files, read_bytes
+from smxr.io.tabular import _ndbc
+from smxr.io.tabular._column_names import key, stem
+from smxr.io.tabular._column_values import (
+    infer_column,
+    labels,
+    require_numbers,
+    scan_numbers,
+)
+from smxr.io.tabular._delimited_bulk import is_text
+from smxr.io.tabular._raw_table import Table, read_table
+from smxr.io.tabular._reader_options import Missing, Options, check_choice
+from smxr.io.tabular._time_columns import (
+    TIME_NAMES,
+    find_time,
+    read_times,
+    require_times,
+)
 
 _FILL_VALUES = (
     99,

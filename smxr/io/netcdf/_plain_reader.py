@@ -8,7 +8,7 @@ import xarray as xr
 
 from smxr._errors import InputError, listing
 from smxr._limits import check_states
-from smxr.io._netcdf_read import check_size, choose_chunks, opened
+from smxr.io.netcdf._reader import check_size, choose_chunks, opened
 from smxr.model._schema import REQUIRED
 
 

@@ -7,10 +7,8 @@ import pandas as pd
 
 from smxr._errors import InputError, listing
 from smxr._types import Array
-from smxr.io._columns import infer_column
-from smxr.io._files import PathLike, find_files
-from smxr.io._log_checks import check_rows
-from smxr.io._log_columns import (
+from smxr.io._paths import PathLike, find_files
+from smxr.io.event_log._column_roles import (
     LOG_NAMES,
     Columns,
     check_columns,
@@ -18,22 +16,24 @@ from smxr.io._log_columns import (
     may_be_labels,
     other_columns,
 )
-from smxr.io._log_rows import (
+from smxr.io.event_log._link_sojourns import (
     Rows,
     close_open_rows,
     enter_next_states,
     link_rows,
     sort_rows,
 )
-from smxr.io._log_times import read_timing
-from smxr.io._log_values import (
+from smxr.io.event_log._parse_times import read_timing
+from smxr.io.event_log._parse_values import (
     read_flags,
     read_realizations,
     read_states,
 )
-from smxr.io._names import stem
-from smxr.io._options import Missing, Options
-from smxr.io._table import read_table
+from smxr.io.event_log._role_checks import check_rows
+from smxr.io.tabular._column_names import stem
+from smxr.io.tabular._column_values import infer_column
+from smxr.io.tabular._raw_table import read_table
+from smxr.io.tabular._reader_options import Missing, Options
 from smxr.model._units import seconds_in, time_unit_name
 from smxr.observations._table import stamp
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from smxr._types import Array
-from smxr.io._options import ORDERS
+from smxr.io.tabular._reader_options import ORDERS
 
 NAT = np.datetime64("NaT", "ns")
 

@@ -15,10 +15,10 @@ import xarray as xr
 from smxr._errors import FileError, InputError, SmxrError, listing, show
 from smxr._limits import MAX_MODEL_ENTRIES, check_states
 from smxr._types import Array
-from smxr.io._layout import Layout, Region, fill_absent, pair_axes
-from smxr.io._netcdf_json import from_json, named_dtype
-from smxr.io._netcdf_values import NO_LABEL, checksum, decode
-from smxr.io._netcdf_write import FORMAT
+from smxr.io.netcdf._json_codec import from_json, named_dtype
+from smxr.io.netcdf._merged_dims import Layout, Region, fill_absent, pair_axes
+from smxr.io.netcdf._value_codecs import NO_LABEL, checksum, decode
+from smxr.io.netcdf._writer import FORMAT
 from smxr.model._schema import CORE, PAIR
 
 _REMEDY = "Copy the file again from its source, or save the object again"

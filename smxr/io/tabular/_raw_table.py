@@ -10,15 +10,22 @@ import pandas as pd
 
 from smxr._errors import InputError, choices, show
 from smxr._types import Array
-from smxr.io._bulk import Cells, column_type, is_text, read_bulk
-from smxr.io._encoding import as_utf8
-from smxr.io._files import NETCDF, read_content
-from smxr.io._header import Row, find_header, is_units
-from smxr.io._names import as_unit, clean, key, split_unit, stem, without_remark
-from smxr.io._numbers import marks_in
-from smxr.io._options import Options
-from smxr.io._text import DELIMITERS, choose_separator, split_rows
-from smxr.io._workbook import read_sheet
+from smxr.io._paths import NETCDF, read_content
+from smxr.io.tabular._column_names import (
+    as_unit,
+    clean,
+    key,
+    split_unit,
+    stem,
+    without_remark,
+)
+from smxr.io.tabular._delimited import DELIMITERS, choose_separator, split_rows
+from smxr.io.tabular._delimited_bulk import Cells, column_type, is_text, read_bulk
+from smxr.io.tabular._encoding import as_utf8
+from smxr.io.tabular._excel import read_sheet
+from smxr.io.tabular._header import Row, find_header, is_units
+from smxr.io.tabular._numbers import marks_in
+from smxr.io.tabular._reader_options import Options
 
 # Lines that decide a file's layout.
 _HEAD = 500

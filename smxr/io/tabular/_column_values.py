@@ -8,10 +8,10 @@ import pandas as pd
 
 from smxr._errors import listing, show
 from smxr._types import Array
-from smxr.io._bulk import Cells, is_text
-from smxr.io._names import as_unit, clean
-from smxr.io._numbers import BLANKS, MISSING, readings
-from smxr.io._table import Table
+from smxr.io.tabular._column_names import as_unit, clean
+from smxr.io.tabular._delimited_bulk import Cells, is_text
+from smxr.io.tabular._numbers import BLANKS, MISSING, readings
+from smxr.io.tabular._raw_table import Table
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _PADDED = re.compile(r"0[0-9]+|[0-9]{16,}")

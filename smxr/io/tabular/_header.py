@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
-from smxr.io._names import as_unit, stem
-from smxr.io._numbers import MISSING
+from smxr.io.tabular._column_names import as_unit, stem
+from smxr.io.tabular._numbers import MISSING
 
 _VALUE = re.compile(
     r"[-+−]?[.,]?\d[\d\s.,:/+\-−eTZ_'’]*(?:\s?(?:[a-zA-Z°%/]{1,7}|[+-][\d:]+))?"

@@ -11,13 +11,13 @@ import pandas as pd
 
 from smxr._errors import InputError, listing, show
 from smxr._types import Array
-from smxr.io._columns import require_numbers, scan_numbers
-from smxr.io._dates import NAT, Dates
-from smxr.io._header import is_date
-from smxr.io._names import stem
-from smxr.io._numbers import MISSING
-from smxr.io._options import ORDERS
-from smxr.io._table import Table
+from smxr.io.tabular._column_names import stem
+from smxr.io.tabular._column_values import require_numbers, scan_numbers
+from smxr.io.tabular._date_parser import NAT, Dates
+from smxr.io.tabular._header import is_date
+from smxr.io.tabular._numbers import MISSING
+from smxr.io.tabular._raw_table import Table
+from smxr.io.tabular._reader_options import ORDERS
 from smxr.model._units import is_time_unit
 
 _PARTS = (

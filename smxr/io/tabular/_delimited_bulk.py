@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from smxr._types import Array
-from smxr.io._header import is_date
-from smxr.io._numbers import MISSING
-from smxr.io._text import DELIMITERS
+from smxr.io.tabular._delimited import DELIMITERS
+from smxr.io.tabular._header import is_date
+from smxr.io.tabular._numbers import MISSING
 
 # An array of text, floats, integers or datetimes, or a pandas.Categorical of text.
 Cells: TypeAlias = Any

@@ -17,12 +17,12 @@ from smxr._errors import (
     listing,
     require,
 )
-from smxr.io._netcdf_blocks import gather
-from smxr.io._netcdf_json import from_json, to_json
-from smxr.io._netcdf_plain import read_plain
-from smxr.io._netcdf_read import explained, opened, read
-from smxr.io._netcdf_values import fingerprint
-from smxr.io._netcdf_write import Writer, check_savable
+from smxr.io.netcdf._json_codec import from_json, to_json
+from smxr.io.netcdf._plain_reader import read_plain
+from smxr.io.netcdf._reader import explained, opened, read
+from smxr.io.netcdf._stage_chunks import gather
+from smxr.io.netcdf._value_codecs import fingerprint
+from smxr.io.netcdf._writer import Writer, check_savable
 from smxr.model._schema import REQUIRED
 from smxr.model._validate import aligned, check_values
 

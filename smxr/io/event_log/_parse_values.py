@@ -9,11 +9,23 @@ import pandas as pd
 from smxr._errors import InputError, listing, show, warn
 from smxr._limits import check_states
 from smxr._types import Array
-from smxr.io._columns import is_integer, labels, require_numbers, scan_numbers
-from smxr.io._log_columns import CENSORED, NO, OBSERVED, YES, Roles, unit_in_name
-from smxr.io._names import key
-from smxr.io._numbers import MISSING
-from smxr.io._table import Table
+from smxr.io.event_log._column_roles import (
+    CENSORED,
+    NO,
+    OBSERVED,
+    YES,
+    Roles,
+    unit_in_name,
+)
+from smxr.io.tabular._column_names import key
+from smxr.io.tabular._column_values import (
+    is_integer,
+    labels,
+    require_numbers,
+    scan_numbers,
+)
+from smxr.io.tabular._numbers import MISSING
+from smxr.io.tabular._raw_table import Table
 from smxr.model._units import as_durations, conversion, is_time_unit, seconds_in
 
 

@@ -13,11 +13,11 @@ from smxr._errors import InputError, show
 from smxr._limits import check_states
 from smxr._progress import progress
 from smxr._types import Array
-from smxr.io import _cf
-from smxr.io._layout import Group, Layout, arrange, level_index
-from smxr.io._netcdf_blocks import Block, distinct
-from smxr.io._netcdf_json import dtype_name, to_json
-from smxr.io._netcdf_values import NO_LABEL, Coded, as_labels, checksum, encode
+from smxr.io.netcdf import _cf_attributes
+from smxr.io.netcdf._json_codec import dtype_name, to_json
+from smxr.io.netcdf._merged_dims import Group, Layout, arrange, level_index
+from smxr.io.netcdf._stage_chunks import Block, distinct
+from smxr.io.netcdf._value_codecs import NO_LABEL, Coded, as_labels, checksum, encode
 from smxr.model._schema import CORE, PAIR
 from smxr.model._units import is_time_unit
 
@@ -58,11 +58,11 @@ class Writer:
         self, file: Any, dataset: xr.Dataset, blocks: Mapping[Hashable, list[Block]]
     ) -> None:
         self.file, self.dataset = file, dataset
-        self.space = _cf.space_dims(dataset)
+        self.space = _cf_attributes.space_dims(dataset)
         self.sources = {k: self._source(k, blocks[k]) for k in dataset.variables}
         self.time = self._time_dim()
         self.absent, self.pairs = _choose_pairs(blocks)
-        self.namer = _cf.Names()
+        self.namer = _cf_attributes.Names()
         # A dimension and its coordinate share a name, on disk as in memory.
         self.dims = {
             dim: self.namer.new(self._dim_name(dim))
@@ -91,7 +91,7 @@ class Writer:
         self._protect_grid()
         title = "Semi-Markov model or result, written by smxr"
         shown = {"title": title, "history": "Saved by smxr"}
-        shown |= _cf.visible(dataset.attrs, ()) | {"Conventions": "CF-1.8"}
+        shown |= _cf_attributes.visible(dataset.attrs, ()) | {"Conventions": "CF-1.8"}
         manifest = header | _exact(dataset.attrs, shown, "the object")
         manifest["dimensions"] = {
             name: {"name": to_json(dim, "A dimension"), "size": dataset.sizes[dim]}
@@ -123,7 +123,7 @@ class Writer:
 
     def _dim_name(self, dim: Hashable) -> object:
         real = self._is_axis(dim) and self.sources[dim].coded.coding != "label"
-        return f"{dim}_index" if dim in _cf.AXIS_NAMES and not real else dim
+        return f"{dim}_index" if dim in _cf_attributes.AXIS_NAMES and not real else dim
 
     def _referred(self, key: str) -> set[Hashable]:
         values = (v.attrs.get(key) for v in self.dataset.variables.values())
@@ -219,7 +219,7 @@ class Writer:
                     zip(joints, row, strict=True) for row in zip(*columns, strict=True)
                 )
                 texts = ("".join(map(str, itertools.chain(*row))) for row in rows)
-                attrs |= _cf.flags(numbers, texts)
+                attrs |= _cf_attributes.flags(numbers, texts)
             self.file.createDimension(name, len(index))
             target = self.file.createVariable(name, numbers.dtype, (name,), zlib=True)
             target[:] = numbers
@@ -294,22 +294,22 @@ class Writer:
             return {}
         linked = {k: v for k, v in variable.encoding.items() if k == "grid_mapping"}
         kept = [stored for given, stored in self.names.items() if given == stored]
-        shown = _cf.visible(linked | variable.attrs, kept)
+        shown = _cf_attributes.visible(linked | variable.attrs, kept)
         if variable.ndim and not self._is_axis(name):
             shown.pop("axis", None)  # CDO would give the stations' dimension two axes.
         if coded.coding != "number":
-            lost = _cf.MEANING - (
+            lost = _cf_attributes.MEANING - (
                 {"standard_name"} if coded.coding == "time" else set()
             )
             shown = {k: v for k, v in shown.items() if k not in lost} | coded.attrs
         if coded.coding == "label" and name not in self.mappings:
             if len(source.labels) <= _MAX_FLAGS:
                 codes = np.arange(len(source.labels), dtype="i4")
-                shown |= _cf.flags(codes, source.labels)
+                shown |= _cf_attributes.flags(codes, source.labels)
         elif "flag_values" in shown and not isinstance(shown["flag_values"], str):
             shown["flag_values"] = shown["flag_values"].astype(coded.numbers.dtype)
         if name in self.dataset.coords and coded.coding == "number":
-            place = _cf.geographic(name, variable)
+            place = _cf_attributes.geographic(name, variable)
             plain = str(shown.get("units", "deg")).lower().startswith("deg")
             shown |= place if plain else {}
         if name == self.time and "calendar" in coded.attrs:
@@ -326,7 +326,7 @@ class Writer:
 
     def _is_location(self, name: Hashable) -> bool:
         variable = self.dataset.variables[name]
-        return bool(variable.ndim and _cf.geographic(name, variable))
+        return bool(variable.ndim and _cf_attributes.geographic(name, variable))
 
     def _attached(self, name: Hashable, layout: Layout) -> list[Hashable]:
         """Return the auxiliary coordinates that a variable names, positions first.
@@ -352,7 +352,8 @@ class Writer:
     def _protect_grid(self) -> None:
         """Add an empty record dimension if CDO would take another one for time."""
         in_hours = any(
-            variable.ndim == 1 and _cf.looks_like_time(getattr(variable, "units", ""))
+            variable.ndim == 1
+            and _cf_attributes.looks_like_time(getattr(variable, "units", ""))
             for variable in self.file.variables.values()
         )
         named = any(name.lower().startswith("time") for name in self.file.dimensions)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterator
 
 from smxr._errors import InputError
-from smxr.io._header import Row, find_header, is_value
+from smxr.io.tabular._header import Row, find_header, is_value
 
 DELIMITERS = ("\t", ";", ",", "|")
 # Ways to find the fields of a line that has only spaces between them: each word, a

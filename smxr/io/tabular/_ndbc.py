@@ -3,7 +3,7 @@
 import numpy as np
 
 from smxr._types import Array
-from smxr.io._table import Table
+from smxr.io.tabular._raw_table import Table
 
 # Each column's unit, and the least run of nines that marks a missing value in it: a
 # direction of 99 degrees and a pressure of 999.0 hPa are real. Files before 2007 have

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from smxr._errors import InputError, choices, listing, show
-from smxr.io._files import read_bytes
-from smxr.io._repeats import merge_repeats
+from smxr.io._merge_timestamps import merge_repeats
+from smxr.io._paths import read_bytes
 
 # netCDF's default fill value for floats, which xarray masks only where it is declared.
 _UNWRITTEN = 9.969209968386869e36

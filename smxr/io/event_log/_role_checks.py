@@ -7,13 +7,13 @@ import pandas as pd
 
 from smxr._errors import InputError, show
 from smxr._types import Array
-from smxr.io._bulk import is_text
-from smxr.io._columns import distinct
-from smxr.io._log_columns import Roles, other_columns
-from smxr.io._log_rows import Rows
-from smxr.io._names import key, stem
-from smxr.io._table import Table
-from smxr.io._times import CLOCK_NAMES
+from smxr.io.event_log._column_roles import Roles, other_columns
+from smxr.io.event_log._link_sojourns import Rows
+from smxr.io.tabular._column_names import key, stem
+from smxr.io.tabular._column_values import distinct
+from smxr.io.tabular._delimited_bulk import is_text
+from smxr.io.tabular._raw_table import Table
+from smxr.io.tabular._time_columns import CLOCK_NAMES
 
 
 def check_rows(

@@ -1,0 +1,1 @@
+"""Logs of sojourns or of state changes, as sojourn tables."""

@@ -1,0 +1,1 @@
+"""smxr's own file format: models and results in CF netCDF."""
