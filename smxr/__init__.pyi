@@ -5,13 +5,13 @@ from ._errors import SmxrError, SmxrWarning
 from .distributions._distribution import Distribution, distribution
 from .distributions._family import Family
 from .distributions._registry import families, hookimpl
-from .identification._assumptions import check_assumptions
 from .identification._bootstrap import bootstrap
-from .identification._chi_square import chi_square_test
-from .identification._fit import fit_distribution
-from .identification._histogram import histogram
+from .identification._fit_distribution import fit_distribution
 from .identification._identify import identify
-from .identification._uniformity import pool_experiments, uniformity_test
+from .identification.diagnostics._chi_square import chi_square_test
+from .identification.diagnostics._histogram import histogram
+from .identification.diagnostics._markov_assumption import check_assumptions
+from .identification.diagnostics._pooling import pool_experiments, uniformity_test
 from .io._read_series import read_series
 from .io.event_log._read_log import read_log
 from .io.netcdf._save_load import load, save

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import smxr
-from smxr.observations._table import stamp
+from smxr.observations._table_unit import stamp
 
 
 def rows(state, next_state, durations, **columns):

@@ -8,7 +8,7 @@ import xarray as xr
 
 from smxr.model._build import build_model
 from smxr.model._schema import PAIR
-from smxr.observations._table import stamp
+from smxr.observations._table_unit import stamp
 
 # Each subregion's name, number of degradation states and number of threat states.
 _SUBREGIONS = {

@@ -8,9 +8,9 @@ import xarray as xr
 from smxr._errors import InputError
 from smxr._random import make_generator
 from smxr._types import Duration
+from smxr.identification._bootstrap_units import Bootstrap
 from smxr.identification._identify import Request, identify, run
 from smxr.identification._options import check_count
-from smxr.identification._resampling import Bootstrap
 
 
 def bootstrap(

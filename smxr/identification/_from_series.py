@@ -7,17 +7,17 @@ import numpy as np
 
 from smxr._ragged import heads
 from smxr._types import Array
-from smxr.identification._cautions import (
+from smxr.identification._bootstrap_replicates import Resampling, estimate_replicates
+from smxr.identification._data_warnings import (
     warn_of_distortion,
     warn_of_gaps,
     warn_of_spill,
     warn_of_weak_data,
 )
-from smxr.identification._estimate import Estimates, estimate, in_batches
+from smxr.identification._estimate_members import Estimates, estimate, in_batches
 from smxr.identification._options import Options
-from smxr.identification._replicates import Resampling, estimate_replicates
-from smxr.identification._tally import Tally
-from smxr.observations._counts import Counts, Scanner
+from smxr.identification.nonparametric._sojourn_counts import Tally
+from smxr.observations._scanner import Counts, Scanner
 
 _SLAB = 1 << 25  # Samples taken from scan to estimate at a time.
 _CELLS = 1024  # Cells whose counts are unpacked at a time.

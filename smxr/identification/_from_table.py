@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from smxr._durations import as_durations, duration, time_unit_name
 from smxr._errors import InputError, choices, listing, show
 from smxr._limits import check_model_size, check_states
 from smxr._ragged import heads
 from smxr._types import Array, Duration, Label
-from smxr.identification._histogram import on_lattice
-from smxr.identification._tally import Tally
+from smxr.identification.diagnostics._histogram import on_lattice
+from smxr.identification.nonparametric._sojourn_counts import Tally
 from smxr.model._schema import CORE, FIELDS, label_array
-from smxr.model._units import as_durations, duration, time_unit_name
-from smxr.observations._codes import lookup, natural_order
-from smxr.observations._table import read_stamp
-from smxr.observations._time import CALENDAR, calendar_groups, is_dated
+from smxr.observations._state_codes import lookup, natural_order
+from smxr.observations._table_unit import read_stamp
+from smxr.observations._time_axis import CALENDAR, calendar_groups, is_dated
 
 _REQUIRED = ("state", "next_state", "duration")
 

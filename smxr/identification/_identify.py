@@ -9,25 +9,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from smxr._durations import time_unit_name
 from smxr._errors import InputError, show
 from smxr._limits import check_model_size
 from smxr._ragged import heads
 from smxr._types import Duration, Label
-from smxr.identification._cautions import warn_of_spill, warn_of_weak_data
-from smxr.identification._estimate import estimate
+from smxr.identification._bootstrap_replicates import estimate_replicates
+from smxr.identification._bootstrap_units import Bootstrap
+from smxr.identification._dask_graph import lazy_arrays
+from smxr.identification._data_warnings import warn_of_spill, warn_of_weak_data
+from smxr.identification._estimate_members import estimate
 from smxr.identification._from_series import SeriesJob
 from smxr.identification._from_table import read_table
-from smxr.identification._initial import with_initial
-from smxr.identification._lazy import lazy_arrays
+from smxr.identification._initial_counts import with_initial
 from smxr.identification._options import Options, check_count, read_options
-from smxr.identification._replicates import estimate_replicates
-from smxr.identification._resampling import Bootstrap
 from smxr.model._schema import CORE, FIELDS, assemble, label_list
-from smxr.model._units import time_unit_name
-from smxr.observations._codes import recorded, series_labels
-from smxr.observations._counts import Scanner
-from smxr.observations._pandas import as_xarray
-from smxr.observations._time import (
+from smxr.observations._from_pandas import as_xarray
+from smxr.observations._scanner import Scanner
+from smxr.observations._state_codes import recorded, series_labels
+from smxr.observations._time_axis import (
     calendar_groups,
     calendar_period,
     is_dated,

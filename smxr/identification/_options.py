@@ -10,8 +10,8 @@ from smxr._errors import InputError, choices, show
 from smxr._types import Array, Label
 from smxr.distributions._family import VECTORS, Family, supplies
 from smxr.distributions._registry import get_family
-from smxr.identification._classic import check_classic
-from smxr.identification._result import check_alpha
+from smxr.identification.diagnostics._test_result import check_alpha
+from smxr.identification.parametric._histogram_method import check_classic
 from smxr.model._schema import label_list, position, state_mask
 
 # Fixed lists, so that installing a plugin changes no result.

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from smxr._durations import as_durations, time_unit_name
 from smxr._errors import InputError, listing, show
 from smxr._limits import check_model_size
 from smxr._types import Label
@@ -15,7 +16,6 @@ from smxr.distributions._laws import Laws
 from smxr.model._labelled import along_states, join_exactly, numbers
 from smxr.model._laws import law_arrays
 from smxr.model._schema import CORE, PAIR, STATE, assemble, label_array, labels_of
-from smxr.model._units import as_durations, time_unit_name
 from smxr.model._validate import TOLERANCE, check_values, refuse
 
 

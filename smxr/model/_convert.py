@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
+from smxr._durations import conversion
 from smxr._types import Array
 from smxr.distributions._laws import Laws
 from smxr.distributions._rescale import time_powers
 from smxr.model._schema import text, time_unit
-from smxr.model._units import conversion
 
 # A density changes with the unit and a probability does not. These sums mix the two in
 # proportions that a model does not record.

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from smxr._durations import as_durations, conversion
 from smxr._errors import InputError, show
 from smxr._types import Label
 from smxr.model._labelled import along_states, join_exactly, numbers
 from smxr.model._schema import label_array, labels_of
-from smxr.model._units import as_durations, conversion
 
 THREAT, NONE = "threat_state", "none"
 

@@ -6,6 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
+from smxr._durations import seconds_in
 from smxr._errors import InputError, listing, show
 from smxr.distributions._distribution import describe
 from smxr.distributions._evaluate import moment, rules
@@ -20,7 +21,6 @@ from smxr.model._schema import (
     text,
     time_unit,
 )
-from smxr.model._units import seconds_in
 
 TOLERANCE = 1e-6
 

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from smxr._durations import time_unit_name
 from smxr._errors import InputError, listing
 from smxr._types import Duration
-from smxr.model._units import time_unit_name
 from smxr.observations import _runs
-from smxr.observations._codes import encode, series_labels
-from smxr.observations._pandas import as_xarray
-from smxr.observations._table import stamp
-from smxr.observations._time import local_times, on_time_axis
+from smxr.observations._from_pandas import as_xarray
+from smxr.observations._state_codes import encode, series_labels
+from smxr.observations._table_unit import stamp
+from smxr.observations._time_axis import local_times, on_time_axis
 
 
 def sojourns(

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from smxr._durations import duration
 from smxr._errors import InputError, show
 from smxr._types import Array, Duration, Label
 from smxr.distributions._registry import get_family
 from smxr.identification._options import is_discrete
 from smxr.model._members import checked
 from smxr.model._schema import PAIR, labels_of, text, time_unit
-from smxr.model._units import duration
 from smxr.plot._labels import legend_layout, literal, state_names
 from smxr.plot._panels import NothingToDraw, Panels
 from smxr.prediction._arguments import chosen_states

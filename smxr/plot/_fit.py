@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from smxr._durations import durations
 from smxr._errors import InputError, listing, show
 from smxr._types import Array, Label
 from smxr.distributions._distribution import Distribution
 from smxr.distributions._registry import get_family
-from smxr.identification._estimate import estimate
+from smxr.identification._estimate_members import estimate
 from smxr.identification._from_table import read_table
-from smxr.identification._histogram import histogram as papers_histogram
 from smxr.identification._options import is_discrete, read_options
+from smxr.identification.diagnostics._histogram import histogram as papers_histogram
 from smxr.model._laws import sojourn_distribution
 from smxr.model._schema import (
     assemble,
@@ -24,7 +25,6 @@ from smxr.model._schema import (
     time_unit,
 )
 from smxr.model._status import STATUS_NAMES, Status
-from smxr.model._units import durations
 from smxr.model._validate import laws_of
 from smxr.plot._labels import literal
 from smxr.plot._observed import Observed, as_recorded, observe

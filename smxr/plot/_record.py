@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from smxr._durations import as_durations, conversion, duration
 from smxr._errors import InputError, listing, show
 from smxr.identification._from_table import read_table
 from smxr.model._schema import labels_of, position, time_unit
-from smxr.model._units import as_durations, conversion, duration
-from smxr.observations._pandas import as_xarray
+from smxr.observations._from_pandas import as_xarray
 from smxr.observations._sojourns import sojourns
-from smxr.observations._table import read_stamp, stamp
-from smxr.observations._time import CALENDAR, calendar_groups, find_time
+from smxr.observations._table_unit import read_stamp, stamp
+from smxr.observations._time_axis import CALENDAR, calendar_groups, find_time
 from smxr.plot._panels import NothingToDraw
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from smxr._durations import as_durations, conversion
 from smxr._errors import InputError, show
 from smxr._types import Array
 from smxr.identification._from_table import read_table
 from smxr.model._schema import labels_of, time_unit
-from smxr.model._units import as_durations, conversion
-from smxr.observations._codes import lookup
+from smxr.observations._state_codes import lookup
 from smxr.plot._labels import label_rows, rows_size
 from smxr.plot._panels import Panels
 from smxr.plot._record import member_table

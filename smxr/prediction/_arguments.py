@@ -6,11 +6,11 @@ from typing import Any
 
 import xarray as xr
 
+from smxr._durations import durations
 from smxr._errors import InputError
 from smxr._types import Array
 from smxr.model._members import map_members
 from smxr.model._schema import labels_of, state_mask, time_unit
-from smxr.model._units import durations
 
 
 def over_lead_times(

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from smxr._durations import duration, seconds_in, time_unit_name
 from smxr._errors import InputError, listing, show
 from smxr._limits import MAX_PATH_SAMPLES
 from smxr._types import Array, Duration
 from smxr.model._schema import label_array
-from smxr.model._units import duration, seconds_in, time_unit_name
-from smxr.observations._table import read_stamp, stamped_unit
+from smxr.observations._table_unit import read_stamp, stamped_unit
 from smxr.prediction._simulate import COLUMNS
 
 _SLACK = 1e-7  # Of a step: a jump this close to a sample happens at that sample.

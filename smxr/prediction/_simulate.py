@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from smxr._durations import duration
 from smxr._errors import InputError, listing, show
 from smxr._limits import check_jumps
 from smxr._random import make_generator
 from smxr._types import Array, Duration
 from smxr.model._members import Members, checked, map_members
 from smxr.model._schema import extra_dims, labels_of, time_unit
-from smxr.model._units import duration
-from smxr.observations._table import stamp
+from smxr.observations._table_unit import stamp
 from smxr.prediction._draw import Paths, Sampler, expected_jumps
 
 COLUMNS = ("realization", "start", "state", "next_state", "duration")

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from smxr._durations import duration
 from smxr._errors import InputError, show, warn
 from smxr._progress import progress
 from smxr._types import Array, Duration, Label
 from smxr.model._chain import reachable
 from smxr.model._members import Members, checked, finish
 from smxr.model._schema import STATE, extra_dims, labels_of, position, time_unit
-from smxr.model._units import duration
 from smxr.prediction._arguments import chosen_states, over_lead_times
 from smxr.prediction._jumps import Jumps
 from smxr.prediction._lattice import Stays, check_tolerance

@@ -5,11 +5,11 @@ import functools
 import numpy as np
 import xarray as xr
 
+from smxr._durations import duration
 from smxr._types import Array, Duration
 from smxr.model import _chain
 from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._schema import STATE, time_unit
-from smxr.model._units import duration
 from smxr.prediction._reduce import until_entering, weighted
 
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from smxr._durations import duration
 from smxr._types import Array, Duration
 from smxr.model import _chain
 from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._schema import time_unit
-from smxr.model._units import duration
 from smxr.prediction._arguments import chosen_states
 from smxr.prediction._lattice import NOISE, check_tolerance
 from smxr.prediction._reduce import until_stopped, weighted

@@ -4,13 +4,13 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
+from smxr._durations import is_time_unit
 from smxr._errors import InputError, choices, listing, show
 from smxr.io.tabular._column_names import key, stem
 from smxr.io.tabular._column_values import labels
 from smxr.io.tabular._header import is_date
 from smxr.io.tabular._raw_table import Table
 from smxr.io.tabular._time_columns import TIME_NAMES, find_time, first_cell, is_clock
-from smxr.model._units import is_time_unit
 
 Columns: TypeAlias = Mapping[str, str | Sequence[str] | None]
 Roles: TypeAlias = dict[str, list[str]]

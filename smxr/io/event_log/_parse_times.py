@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from smxr._durations import conversion, seconds_in
 from smxr._errors import InputError, show
 from smxr._types import Array
 from smxr.io.event_log._column_roles import Roles, unit_in_name
 from smxr.io.event_log._parse_values import read_durations
 from smxr.io.tabular._raw_table import Table
 from smxr.io.tabular._time_columns import read_times, require_times
-from smxr.model._units import conversion, seconds_in
 
 
 class Timing(NamedTuple):

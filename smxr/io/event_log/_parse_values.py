@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from smxr._durations import as_durations, conversion, is_time_unit, seconds_in
 from smxr._errors import InputError, listing, show, warn
 from smxr._limits import check_states
 from smxr._types import Array
@@ -26,7 +27,6 @@ from smxr.io.tabular._column_values import (
 )
 from smxr.io.tabular._numbers import MISSING
 from smxr.io.tabular._raw_table import Table
-from smxr.model._units import as_durations, conversion, is_time_unit, seconds_in
 
 
 def typed_labels(texts: list[str]) -> Array:

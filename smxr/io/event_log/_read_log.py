@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 
+from smxr._durations import seconds_in, time_unit_name
 from smxr._errors import InputError, listing
 from smxr._types import Array
 from smxr.io._paths import PathLike, find_files
@@ -34,8 +35,7 @@ from smxr.io.tabular._column_names import stem
 from smxr.io.tabular._column_values import infer_column
 from smxr.io.tabular._raw_table import read_table
 from smxr.io.tabular._reader_options import Missing, Options
-from smxr.model._units import seconds_in, time_unit_name
-from smxr.observations._table import stamp
+from smxr.observations._table_unit import stamp
 
 _OURS = ("realization", "state", "next_state", "duration", "start", "left_censored")
 

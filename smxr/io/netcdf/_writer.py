@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from smxr._durations import is_time_unit
 from smxr._errors import InputError, show
 from smxr._limits import check_states
 from smxr._progress import progress
@@ -19,7 +20,6 @@ from smxr.io.netcdf._merged_dims import Group, Layout, arrange, level_index
 from smxr.io.netcdf._stage_chunks import Block, distinct
 from smxr.io.netcdf._value_codecs import NO_LABEL, Coded, as_labels, checksum, encode
 from smxr.model._schema import CORE, PAIR
-from smxr.model._units import is_time_unit
 
 FORMAT = 1
 _CHUNK = 1 << 18  # Values in one compressed chunk.

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from smxr.model._units import is_time_unit
+from smxr._durations import is_time_unit
 
 # Each unit as both pint and CF read it, with its other spellings.
 _SPELLINGS = {

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from smxr._durations import is_time_unit
 from smxr._errors import InputError, listing, show
 from smxr._types import Array
 from smxr.io.tabular._column_names import stem
@@ -18,7 +19,6 @@ from smxr.io.tabular._header import is_date
 from smxr.io.tabular._numbers import MISSING
 from smxr.io.tabular._raw_table import Table
 from smxr.io.tabular._reader_options import ORDERS
-from smxr.model._units import is_time_unit
 
 _PARTS = (
     ("year", "yyyy", "yy", "yr", "rok", "år", "jahr"),

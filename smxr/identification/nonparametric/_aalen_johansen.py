@@ -11,7 +11,7 @@ import numpy as np
 
 from smxr._ragged import accumulate, heads, members_of, sums, tails
 from smxr._types import Array
-from smxr.identification._tally import Tally
+from smxr.identification.nonparametric._sojourn_counts import Tally
 
 SMALL_TAIL = 0.02  # Extending less mass than this adds more noise than it removes bias.
 _TAIL_SAMPLE = 20  # Complete sojourns from which the hazard in the tail is taken.

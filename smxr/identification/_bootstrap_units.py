@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smxr._durations import conversion, duration
 from smxr._errors import InputError, show, warn
 from smxr._ragged import accumulate, heads
 from smxr._types import Array, Duration
+from smxr.identification._bootstrap_replicates import Resampling
 from smxr.identification._from_table import Table
-from smxr.identification._replicates import Resampling
-from smxr.model._units import conversion, duration
-from smxr.observations._time import TimeAxis
+from smxr.observations._time_axis import TimeAxis
 
 _BLOCKS = 100
 _YEARS = 15  # From this length on, a dated record is cut into whole years.

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smxr._durations import as_durations, seconds_in
 from smxr._errors import InputError, listing, show
 from smxr.identification._from_table import read_table, realizations
-from smxr.identification._histogram import flat_sample
-from smxr.identification._result import TestResult, check_alpha
+from smxr.identification.diagnostics._histogram import flat_sample
+from smxr.identification.diagnostics._test_result import TestResult, check_alpha
 from smxr.model._schema import PAIR, label_array
-from smxr.model._units import as_durations, seconds_in
-from smxr.observations._table import read_stamp, stamp, stamped_unit
+from smxr.observations._table_unit import read_stamp, stamp, stamped_unit
 
 _REPORT = [
     *PAIR,

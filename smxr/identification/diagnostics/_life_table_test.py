@@ -14,7 +14,7 @@ from smxr._ragged import sums
 from smxr._types import Array
 from smxr.distributions._evaluate import evaluate
 from smxr.distributions._family import fitted_names, widen
-from smxr.identification._likelihood import Fit, Sample, observe
+from smxr.identification.parametric._likelihood import Fit, Sample, observe
 
 _MOST_BINS = 20
 _TAIL_BINS = 6

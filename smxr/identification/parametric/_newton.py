@@ -13,7 +13,7 @@ import numpy as np
 
 from smxr._types import Array
 from smxr.distributions._family import Family, domains, fitted_names
-from smxr.identification._likelihood import (
+from smxr.identification.parametric._likelihood import (
     Fit,
     Sample,
     Terms,

@@ -4,20 +4,16 @@ import numpy as np
 
 from smxr._ragged import heads, members_of, padded, sums
 from smxr._types import Array
-from smxr.identification._aalen_johansen import (
+from smxr.identification._options import NONE, Options, is_discrete
+from smxr.identification.nonparametric._aalen_johansen import (
     SMALL_TAIL,
     Atoms,
     Estimate,
     empirical_laws,
     thinned,
 )
-from smxr.identification._choose import (
-    Choice,
-    choose_classic,
-    choose_mle,
-    parameter_count,
-)
-from smxr.identification._likelihood import (
+from smxr.identification.nonparametric._sojourn_counts import Tally
+from smxr.identification.parametric._likelihood import (
     EMPIRICAL,
     Fit,
     Sample,
@@ -25,10 +21,14 @@ from smxr.identification._likelihood import (
     terms,
     unseen_mass,
 )
-from smxr.identification._mle import first_estimate
-from smxr.identification._options import NONE, Options, is_discrete
-from smxr.identification._samples import samples
-from smxr.identification._tally import Tally
+from smxr.identification.parametric._multistart import first_estimate
+from smxr.identification.parametric._select_family import (
+    Choice,
+    choose_classic,
+    choose_mle,
+    parameter_count,
+)
+from smxr.identification.parametric._state_batch import samples
 from smxr.model._schema import FIELDS
 from smxr.model._status import VERDICT_NAMES, Status
 

@@ -11,10 +11,14 @@ from smxr._limits import check_model_size
 from smxr._progress import progress
 from smxr._ragged import sums
 from smxr._types import Array
-from smxr.identification._aalen_johansen import aalen_johansen
-from smxr.identification._fit_laws import fit_laws
 from smxr.identification._options import Options
-from smxr.identification._tally import Tally, initial_probability, usable
+from smxr.identification.nonparametric._aalen_johansen import aalen_johansen
+from smxr.identification.nonparametric._sojourn_counts import (
+    Tally,
+    initial_probability,
+    usable,
+)
+from smxr.identification.parametric._fit_transitions import fit_laws
 from smxr.model._status import STATUS_NAMES, Status
 
 _ENTRIES = 1 << 16  # Distinct sojourns estimated at a time.

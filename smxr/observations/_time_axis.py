@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smxr._errors import InputError, choices, listing, show
-from smxr._types import Array, Duration
-from smxr.model._units import (
+from smxr._durations import (
     as_durations,
     conversion,
     duration,
     is_time_unit,
     seconds_in,
 )
+from smxr._errors import InputError, choices, listing, show
+from smxr._types import Array, Duration
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 CALENDAR = ("month", "season", "year")

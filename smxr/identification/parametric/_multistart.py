@@ -10,8 +10,8 @@ from smxr._ragged import padded
 from smxr._types import Array
 from smxr.distributions._evaluate import evaluate, is_valid
 from smxr.distributions._family import Family, domains, fitted_names, widen
-from smxr.identification._classic import classic_estimate
-from smxr.identification._likelihood import (
+from smxr.identification.parametric._histogram_method import classic_estimate
+from smxr.identification.parametric._likelihood import (
     EMPIRICAL,
     Fit,
     Sample,
@@ -19,7 +19,7 @@ from smxr.identification._likelihood import (
     report_failure,
     terms,
 )
-from smxr.identification._newton import Optimum, maximise
+from smxr.identification.parametric._newton import Optimum, maximise
 
 # From this share of censored sojourns on, the likelihood may have several maxima.
 _SEVERAL_STARTS = 0.02

@@ -8,10 +8,10 @@ from smxr._errors import InputError
 from smxr._types import Array
 from smxr.distributions._distribution import Distribution
 from smxr.distributions._family import Family, supplies
-from smxr.identification._chi_square import chi_square_test
-from smxr.identification._histogram import histogram
-from smxr.identification._likelihood import report_failure
-from smxr.identification._result import TestResult
+from smxr.identification.diagnostics._chi_square import chi_square_test
+from smxr.identification.diagnostics._histogram import histogram
+from smxr.identification.diagnostics._test_result import TestResult
+from smxr.identification.parametric._likelihood import report_failure
 
 
 def check_classic(family: Family) -> None:

@@ -12,14 +12,25 @@ from smxr.distributions._evaluate import is_valid
 from smxr.distributions._family import VECTORS, Family, fitted_names, supplies
 from smxr.distributions._laws import Laws
 from smxr.distributions._registry import get_family
-from smxr.identification._aalen_johansen import aalen_johansen, empirical_laws
-from smxr.identification._classic import check_classic, classic_estimate, even_sample
-from smxr.identification._histogram import on_lattice, read_resolution, read_sample
-from smxr.identification._likelihood import Fit
-from smxr.identification._mle import first_estimate, fit_families
 from smxr.identification._options import check_method, is_discrete
-from smxr.identification._samples import samples
-from smxr.identification._tally import Tally, usable
+from smxr.identification.diagnostics._histogram import (
+    on_lattice,
+    read_resolution,
+    read_sample,
+)
+from smxr.identification.nonparametric._aalen_johansen import (
+    aalen_johansen,
+    empirical_laws,
+)
+from smxr.identification.nonparametric._sojourn_counts import Tally, usable
+from smxr.identification.parametric._histogram_method import (
+    check_classic,
+    classic_estimate,
+    even_sample,
+)
+from smxr.identification.parametric._likelihood import Fit
+from smxr.identification.parametric._multistart import first_estimate, fit_families
+from smxr.identification.parametric._state_batch import samples
 
 _BLOCK = 1 << 15  # Observations estimated at a time, so that they stay in cache.
 

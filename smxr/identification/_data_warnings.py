@@ -4,8 +4,8 @@ import numpy as np
 
 from smxr._errors import listing, warn
 from smxr._types import Array, Label
-from smxr.identification._estimate import Estimates
-from smxr.identification._tally import Tally
+from smxr.identification._estimate_members import Estimates
+from smxr.identification.nonparametric._sojourn_counts import Tally
 from smxr.model._chain import limit
 from smxr.model._members import Members
 from smxr.model._schema import REQUIRED

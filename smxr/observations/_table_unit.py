@@ -4,8 +4,8 @@ import math
 
 import pandas as pd
 
+from smxr._durations import conversion
 from smxr._errors import InputError
-from smxr.model._units import conversion
 
 _KEY = "smxr"
 

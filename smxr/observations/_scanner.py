@@ -14,8 +14,8 @@ import numpy as np
 from smxr._ragged import heads, tails
 from smxr._types import Array, Label
 from smxr.observations import _runs
-from smxr.observations._codes import encode
 from smxr.observations._runs import Runs
+from smxr.observations._state_codes import encode
 
 _BLOCK = 1 << 18  # Samples scanned at a time, so that their runs stay in cache.
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from smxr._ragged import sums
 from smxr._types import Array
-from smxr.identification._estimate import Estimates, estimate, in_batches
+from smxr.identification._estimate_members import Estimates, estimate, in_batches
 from smxr.identification._options import Options
-from smxr.identification._tally import Tally
+from smxr.identification.nonparametric._sojourn_counts import Tally
 
 _ENTRIES = 1 << 18  # Resampled entries held at a time.
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from smxr._types import Array
 from smxr.distributions._family import fitted_names
-from smxr.identification._aalen_johansen import Atoms
-from smxr.identification._classic import classic_choice, even_sample
-from smxr.identification._goodness import Tests, life_table_test
-from smxr.identification._likelihood import (
+from smxr.identification._options import NONE
+from smxr.identification.diagnostics._life_table_test import Tests, life_table_test
+from smxr.identification.nonparametric._aalen_johansen import Atoms
+from smxr.identification.parametric._histogram_method import classic_choice, even_sample
+from smxr.identification.parametric._likelihood import (
     EMPIRICAL,
     Fit,
     Sample,
@@ -20,9 +21,8 @@ from smxr.identification._likelihood import (
     terms,
     unseen_mass,
 )
-from smxr.identification._mle import fit_families
-from smxr.identification._newton import Optimum, maximise
-from smxr.identification._options import NONE
+from smxr.identification.parametric._multistart import fit_families
+from smxr.identification.parametric._newton import Optimum, maximise
 from smxr.model._status import Status
 
 # A law under which more sojourns than this fall between two samples has a mean well

@@ -9,15 +9,19 @@ from smxr._types import Array
 from smxr.distributions._distribution import Distribution
 from smxr.distributions._family import fitted_names
 from smxr.distributions._registry import get_family
-from smxr.identification._histogram import (
+from smxr.identification.diagnostics._histogram import (
     bin_counts,
     flat_sample,
     histogram,
     on_lattice,
     read_resolution,
 )
-from smxr.identification._result import TestResult, check_alpha, chi_square_result
-from smxr.identification._sampling import Sampling
+from smxr.identification.diagnostics._test_result import (
+    TestResult,
+    check_alpha,
+    chi_square_result,
+)
+from smxr.identification.parametric._rounding import Sampling
 
 _LEAST_COUNT = 4
 

@@ -10,7 +10,11 @@ import pandas as pd
 from smxr._ragged import tails
 from smxr._types import Array, Duration
 from smxr.identification._from_table import read_table
-from smxr.identification._result import TestResult, check_alpha, chi_square_result
+from smxr.identification.diagnostics._test_result import (
+    TestResult,
+    check_alpha,
+    chi_square_result,
+)
 from smxr.observations._sojourns import sojourns
 
 _LEAST_PAIRS = 30

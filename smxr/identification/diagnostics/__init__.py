@@ -1,0 +1,1 @@
+"""Statistical tests of laws, of experiments and of the semi-Markov assumption."""

@@ -1,0 +1,1 @@
+"""Counted sojourns, and the estimates that need no family."""

@@ -1,0 +1,1 @@
+"""Families fitted to sojourns, and the choice between them."""
