@@ -33,7 +33,7 @@ from .prediction._long_run import (
 )
 from .prediction._passage import mean_first_passage
 from .prediction._rates import sojourn_cdf, transition_rates
-from .prediction._sample import sample_paths
+from .prediction._sample_paths import sample_paths
 from .prediction._simulate import simulate
 from .prediction._transient import reliability, transient_probabilities
 from .prediction._variance import total_sojourn_std

@@ -14,7 +14,7 @@ from smxr._types import Array, Duration
 from smxr.model._members import Members, checked, map_members
 from smxr.model._schema import extra_dims, labels_of, time_unit
 from smxr.observations._table_unit import stamp
-from smxr.prediction._draw import Paths, Sampler, expected_jumps
+from smxr.prediction._sampler import Paths, Sampler, expected_jumps
 
 COLUMNS = ("realization", "start", "state", "next_state", "duration")
 

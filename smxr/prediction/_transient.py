@@ -15,9 +15,9 @@ from smxr.model._chain import reachable
 from smxr.model._members import Members, checked, finish
 from smxr.model._schema import STATE, extra_dims, labels_of, position, time_unit
 from smxr.prediction._arguments import chosen_states, over_lead_times
-from smxr.prediction._jumps import Jumps
-from smxr.prediction._lattice import Stays, check_tolerance
-from smxr.prediction._solver import occupancy
+from smxr.prediction.solver._atom_paths import Jumps
+from smxr.prediction.solver._lattice import Stays, check_tolerance
+from smxr.prediction.solver._occupancy import occupancy
 
 
 def transient_probabilities(

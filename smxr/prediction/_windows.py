@@ -13,9 +13,9 @@ from smxr.model import _chain
 from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._schema import time_unit
 from smxr.prediction._arguments import chosen_states
-from smxr.prediction._lattice import NOISE, check_tolerance
 from smxr.prediction._reduce import until_stopped, weighted
-from smxr.prediction._spells import Spells, SpellSolver
+from smxr.prediction.solver._lattice import NOISE, check_tolerance
+from smxr.prediction.solver._spells import Spells, SpellSolver
 
 
 def window_probability(

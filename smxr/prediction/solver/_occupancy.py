@@ -11,8 +11,8 @@ import numpy as np
 
 from smxr._limits import check_solver_steps, solver_steps
 from smxr._types import Array
-from smxr.prediction._jumps import Entries, Jumps, on_lattice, one_by_one
-from smxr.prediction._lattice import (
+from smxr.prediction.solver._atom_paths import Entries, Jumps, on_lattice, one_by_one
+from smxr.prediction.solver._lattice import (
     FUZZ,
     Transform,
     common_parts,

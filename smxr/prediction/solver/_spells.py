@@ -12,7 +12,7 @@ from smxr._errors import warn
 from smxr._limits import check_solver_steps, solver_steps
 from smxr._types import Array
 from smxr.model._members import Members
-from smxr.prediction._lattice import (
+from smxr.prediction.solver._lattice import (
     NOISE,
     Renewal,
     Stays,

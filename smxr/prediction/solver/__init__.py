@@ -1,0 +1,1 @@
+"""Numerical solutions of Markov renewal equations, without labels."""
