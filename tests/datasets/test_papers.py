@@ -304,7 +304,7 @@ def test_safety_states_count_from_the_first():
     ],
 )
 def test_the_example_of_each_case(script, printed, capsys, tmp_path, monkeypatch):
-    path = Path(__file__).parents[1] / "examples" / f"{script}.py"
+    path = Path(__file__).parents[2] / "examples" / f"{script}.py"
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(path))
     assert printed in capsys.readouterr().out

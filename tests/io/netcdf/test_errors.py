@@ -12,7 +12,7 @@ import xarray as xr
 
 import smxr
 from smxr.io.netcdf import _writer
-from tests.test_netcdf_cases import CASES, assert_same, model
+from tests.io.netcdf.test_cases import CASES, assert_same, model
 
 GRID = CASES["grid"]
 

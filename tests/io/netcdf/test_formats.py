@@ -10,9 +10,9 @@ import pytest
 import xarray as xr
 
 import smxr
-from tests.test_netcdf_cases import assert_same
+from tests.io.netcdf.test_cases import assert_same
 
-FORMATS = Path(__file__).parent / "formats"
+FORMATS = Path(__file__).parents[2] / "formats"
 NAN = np.nan
 
 

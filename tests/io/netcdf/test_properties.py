@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import smxr
-from tests.test_netcdf_cases import assert_same, model
+from tests.io.netcdf.test_cases import assert_same, model
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 DIMS = ["state", "next_state", "parameter", "lat", "lon", "time", "lead_time", "a b"]

@@ -13,7 +13,7 @@ from smxr.distributions._registry import get_family
 from smxr.testing import check_family
 from tests.lomax import Lomax
 
-TEMPLATE = Path(__file__).parents[1] / "plugins/smxr-loglogistic/smxr_loglogistic.py"
+TEMPLATE = Path(__file__).parents[2] / "plugins/smxr-loglogistic/smxr_loglogistic.py"
 LogLogistic = runpy.run_path(str(TEMPLATE))["LogLogistic"]
 
 NAMES = {

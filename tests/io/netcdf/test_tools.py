@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import smxr
-from tests.test_netcdf_cases import CASES, GRIDDED, assert_same
+from tests.io.netcdf.test_cases import CASES, GRIDDED, assert_same
 
 CHECKER = shutil.which("compliance-checker", path=Path(sys.executable).parent)
 needs_cdo = pytest.mark.skipif(not shutil.which("cdo"), reason="cdo is not installed")

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import smxr
-from tests.prediction_cases import AWKWARD, P3, SWAP, build, erlang, law, stationary
+from tests.prediction.cases import AWKWARD, P3, SWAP, build, erlang, law, stationary
 
 
 def test_first_passage_solves_the_linear_system():

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import smxr
-from tests.prediction_cases import P3, SWAP, build, degradation, grid, law
+from tests.prediction.cases import P3, SWAP, build, degradation, grid, law
 
 WEIBULL = [law("weibull", shape=k, scale=s) for k, s in [(1.5, 3), (0.7, 1), (2, 5)]]
 DYING = {("new", "worn"): 1, ("worn", "new"): 0.6, ("worn", "dead"): 0.4}

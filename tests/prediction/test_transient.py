@@ -7,7 +7,7 @@ from scipy import integrate, linalg, special, stats
 
 import smxr
 from smxr import _limits
-from tests.prediction_cases import (
+from tests.prediction.cases import (
     AWKWARD,
     P3,
     SWAP,

@@ -350,7 +350,7 @@ def test_the_map_example_reads_a_file(tmp_path, monkeypatch):
     wind.to_dataset(name="wind").to_netcdf(tmp_path / "wind.nc")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["storm_map.py", "wind.nc", "wind", "5"])
-    script = Path(__file__).parents[1] / "examples" / "storm_map.py"
+    script = Path(__file__).parents[2] / "examples" / "storm_map.py"
     runpy.run_path(str(script), run_name="__main__")
     maps = smxr.load("storm_map.nc").transpose("lon", "lat")
     np.testing.assert_allclose(maps.storm_duration, 24 * length)

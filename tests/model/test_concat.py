@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import smxr
 from smxr.distributions._registry import registry
+from tests.distributions.test_families import CORNERS, law
 from tests.lomax import Lomax
-from tests.test_families import CORNERS, law
 
 CYCLE = [[0, 1], [1, 0]]
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 import smxr
 from smxr import _progress
-from tests.test_netcdf_cases import CASES, assert_same
+from tests.io.netcdf.test_cases import CASES, assert_same
 
 dask = pytest.importorskip("dask")
 MONTHS = CASES["months"]

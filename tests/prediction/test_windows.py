@@ -6,7 +6,7 @@ from scipy import linalg
 import smxr
 from smxr import _limits
 from tests.naive import runs
-from tests.prediction_cases import (
+from tests.prediction.cases import (
     AWKWARD,
     P3,
     SWAP,

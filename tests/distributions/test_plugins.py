@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import smxr
 from smxr.distributions._registry import registry
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 OFFER = """
 import smxr
 from tests.lomax import Lomax

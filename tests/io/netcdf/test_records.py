@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import smxr
-from tests.test_netcdf_cases import assert_same
-from tests.test_netcdf_tools import assert_compliant, cdo, needs_cdo, needs_checker
+from tests.io.netcdf.test_cases import assert_same
+from tests.io.netcdf.test_tools import assert_compliant, cdo, needs_cdo, needs_checker
 
 RECORDS = {
     "daily_surface_cancities_1990-1993.nc": "sfcWind",

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import smxr
-from tests.prediction_cases import SWAP, grid
+from tests.prediction.cases import SWAP, grid
 
 CALLS = [
     partial(smxr.transition_rates, times=[0.5, 2]),

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import smxr
-from tests.prediction_cases import SWAP, grid
+from tests.prediction.cases import SWAP, grid
 
 MODEL = smxr.build_model(SWAP, [6, 0], time_unit="days")
 

@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import smxr
-from tests.test_concat import cycle, never_compute
+from tests.model.test_concat import cycle, never_compute
 
 THREATS = ["ice", "fog"]
 
