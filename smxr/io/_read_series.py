@@ -20,11 +20,11 @@ from smxr.io.tabular._column_values import (
     scan_numbers,
 )
 from smxr.io.tabular._delimited_bulk import is_text
-from smxr.io.tabular._raw_table import Table, read_table
-from smxr.io.tabular._reader_options import Missing, Options, check_choice
+from smxr.io.tabular._raw_table import RawTable, read_raw_table
+from smxr.io.tabular._reader_options import Missing, ReaderOptions, check_choice
 from smxr.io.tabular._time_columns import (
     TIME_NAMES,
-    find_time,
+    find_time_columns,
     read_times,
     require_times,
 )
@@ -110,7 +110,14 @@ def read_series(
     >>> hs.values.tolist(), hs.attrs["units"]
     ([1.5, 2.25], 'm')
     """
-    options = Options(time_format, timezone, decimal, encoding, sheet, missing)
+    options = ReaderOptions(
+        time_format=time_format,
+        timezone=timezone,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        missing=missing,
+    )
     check_choice("duplicates", duplicates, ("raise", "first", "last"))
     names = (
         list(time) if isinstance(time, list | tuple) else [time] * (time is not None)
@@ -134,10 +141,10 @@ def read_series(
 
 
 def _read_tables(
-    files: list[Path], time: list[str], options: Options, duplicates: str
+    files: list[Path], time: list[str], options: ReaderOptions, duplicates: str
 ) -> xr.Dataset:
     expected = TIME_NAMES | {stem(name) for name in time}
-    tables = [read_table(file, options, expected) for file in files]
+    tables = [read_raw_table(file, options, expected) for file in files]
     clocks = [(table, _time_columns(table, time)) for table in tables]
     times = read_times(clocks, series=True)
     for (table, names), one in zip(clocks, times, strict=True):
@@ -164,9 +171,9 @@ def _concatenate(pieces: list[Array]) -> Array:
     return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
-def _time_columns(table: Table, given: list[str]) -> list[str]:
+def _time_columns(table: RawTable, given: list[str]) -> list[str]:
     names = [table.find(name) for name in given]
-    names = names or find_time(table, table.cells, "time={}")
+    names = names or find_time_columns(table, table.cells, "time={}")
     if not names:
         raise InputError(
             f"{table.source} has no column that looks like a time. Name it with "
@@ -180,7 +187,7 @@ def _time_columns(table: Table, given: list[str]) -> list[str]:
     return names
 
 
-def _variables(clocks: list[tuple[Table, list[str]]]) -> dict[str, xr.Variable]:
+def _variables(clocks: list[tuple[RawTable, list[str]]]) -> dict[str, xr.Variable]:
     """Stack the files' columns, matching names whatever their case or NDBC vintage."""
     tables = [table for table, _ in clocks]
     found: dict[str, dict[int, str]] = {}
@@ -206,7 +213,7 @@ def _variables(clocks: list[tuple[Table, list[str]]]) -> dict[str, xr.Variable]:
     return variables
 
 
-def _stack(tables: list[Table], names: dict[int, str]) -> tuple[Array, str | None]:
+def _stack(tables: list[RawTable], names: dict[int, str]) -> tuple[Array, str | None]:
     """Join one variable from the tables that have it, under `names` by position."""
     columns = {i: _column(tables[i], name) for i, name in names.items()}
     units = {unit: i for i, (_, unit) in columns.items() if unit}
@@ -227,7 +234,7 @@ def _stack(tables: list[Table], names: dict[int, str]) -> tuple[Array, str | Non
     return _concatenate(pieces), next(iter(units), None)
 
 
-def _column(table: Table, name: str) -> tuple[Array, str | None]:
+def _column(table: RawTable, name: str) -> tuple[Array, str | None]:
     if name in _ndbc.ndbc_columns(table):
         values = require_numbers(table, name, scan_numbers(table, name))
         return _ndbc.mask_fill(name, values), _ndbc.unit_of(name, table.units.get(name))
@@ -238,7 +245,7 @@ def _column(table: Table, name: str) -> tuple[Array, str | None]:
     return values, unit
 
 
-def _mask_fill(table: Table, name: str, values: Array, extreme: float) -> Array:
+def _mask_fill(table: RawTable, name: str, values: Array, extreme: float) -> Array:
     """Take an extreme such as -999 as missing if it stands far from all else."""
     if abs(extreme) not in _FILL_VALUES:
         return values

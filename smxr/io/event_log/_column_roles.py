@@ -9,8 +9,13 @@ from smxr._errors import InputError, choices, listing, show
 from smxr.io.tabular._column_names import key, stem
 from smxr.io.tabular._column_values import labels
 from smxr.io.tabular._header import is_date
-from smxr.io.tabular._raw_table import Table
-from smxr.io.tabular._time_columns import TIME_NAMES, find_time, first_cell, is_clock
+from smxr.io.tabular._raw_table import RawTable
+from smxr.io.tabular._time_columns import (
+    TIME_NAMES,
+    find_time_columns,
+    first_cell,
+    is_clock,
+)
 
 Columns: TypeAlias = Mapping[str, str | Sequence[str] | None]
 Roles: TypeAlias = dict[str, list[str]]
@@ -83,7 +88,7 @@ def _bare(name: str) -> str:
     return re.sub(r"(?<=...)(id|no|nr|name|utc)$", "", stem(name))
 
 
-def find_roles(table: Table, given: Roles) -> Roles:
+def find_roles(table: RawTable, given: Roles) -> Roles:
     """Return the columns of each role that the log has."""
     roles = {
         role: [table.find(name) for name in names] for role, names in given.items()
@@ -140,7 +145,7 @@ def find_roles(table: Table, given: Roles) -> Roles:
     return roles
 
 
-def _suits(table: Table, name: str, role: str, roles: Roles) -> bool:
+def _suits(table: RawTable, name: str, role: str, roles: Roles) -> bool:
     """Check by its content a column whose name has other meanings too."""
     if stem(name) in ("from", "to"):
         dated = is_date(first_cell(table, name))
@@ -177,17 +182,17 @@ def unit_in_name(name: str) -> str | None:
     )
 
 
-def _is_duration(table: Table, name: str) -> bool:
+def _is_duration(table: RawTable, name: str) -> bool:
     unit = unit_in_name(name)
     rest = key(name).removesuffix(key(unit or ""))
     return bool(unit) and rest in ("", *_NAMES["duration"].split())
 
 
-def _find_time(table: Table, roles: Roles, free: list[str], given: Roles) -> None:
+def _find_time(table: RawTable, roles: Roles, free: list[str], given: Roles) -> None:
     """Give a role to a column with a plain name such as 'time' or 'date'."""
     if given.keys() & {"start", "time"}:
         return
-    names = find_time(table, free, "columns={{'start': {}}}")
+    names = find_time_columns(table, free, "columns={{'start': {}}}")
     if not names:
         return
     dated = len(names) > 1 or is_date(first_cell(table, names[0]))
@@ -215,7 +220,7 @@ def _find_time(table: Table, roles: Roles, free: list[str], given: Roles) -> Non
         )
 
 
-def other_columns(table: Table, roles: Roles) -> list[str]:
+def other_columns(table: RawTable, roles: Roles) -> list[str]:
     """Return the columns that have no role."""
     taken = {name for names in roles.values() for name in names}
     return [name for name in table.cells if name not in taken]

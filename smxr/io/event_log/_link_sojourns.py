@@ -7,7 +7,7 @@ import numpy as np
 from smxr._errors import InputError, show, warn
 from smxr._types import Array
 from smxr.io.event_log._column_roles import Roles
-from smxr.io.tabular._raw_table import Table
+from smxr.io.tabular._raw_table import RawTable
 
 
 @dataclass
@@ -36,7 +36,7 @@ def _next(values: Array) -> Array:
     return np.roll(values, -1)
 
 
-def sort_rows(rows: Rows, table: Table) -> Rows:
+def sort_rows(rows: Rows, table: RawTable) -> Rows:
     """Order by realization and start. Simultaneous rows keep the file's direction."""
     if (rows.realization[1:] < rows.realization[:-1]).any():
         rows = rows.take(np.argsort(rows.realization, kind="stable"))
@@ -61,7 +61,7 @@ def sort_rows(rows: Rows, table: Table) -> Rows:
 
 
 def link_rows(
-    rows: Rows, table: Table, time_unit: str, slack: float, has_next: bool
+    rows: Rows, table: RawTable, time_unit: str, slack: float, has_next: bool
 ) -> Rows:
     """Find each row's end and next state, and merge the rows of one sojourn.
 
@@ -107,7 +107,7 @@ def link_rows(
     return rows.take(rows.state >= 0) if (rows.state < 0).any() else rows
 
 
-def _check_chain(rows: Rows, linked: Array, table: Table) -> None:
+def _check_chain(rows: Rows, linked: Array, table: RawTable) -> None:
     broken = linked & (rows.next_state != _next(rows.state))
     broken &= rows.next_state != rows.state
     if broken.any():
@@ -121,7 +121,7 @@ def _check_chain(rows: Rows, linked: Array, table: Table) -> None:
 
 
 def _warn_of_gaps(
-    rows: Rows, apart: Array, gap: Array, table: Table, time_unit: str
+    rows: Rows, apart: Array, gap: Array, table: RawTable, time_unit: str
 ) -> None:
     if apart.any():
         i = int(apart.argmax())
@@ -133,7 +133,7 @@ def _warn_of_gaps(
         )
 
 
-def enter_next_states(rows: Rows, table: Table, roles: Roles) -> Rows:
+def enter_next_states(rows: Rows, table: RawTable, roles: Roles) -> Rows:
     """Turn rows of (time, from, to) into rows of the state entered at that time."""
     broken = rows.followed & (rows.next_state != np.roll(rows.state, -1))
     if broken.any():
@@ -149,7 +149,7 @@ def enter_next_states(rows: Rows, table: Table, roles: Roles) -> Rows:
 
 
 def close_open_rows(
-    rows: Rows, table: Table, roles: Roles, until: float | None, has_next: bool
+    rows: Rows, table: RawTable, roles: Roles, until: float | None, has_next: bool
 ) -> Rows:
     """Censor the last row of a realization if its end is unknown."""
     unknown = np.isnan(rows.duration)

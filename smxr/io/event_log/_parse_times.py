@@ -11,7 +11,7 @@ from smxr._errors import InputError, show
 from smxr._types import Array
 from smxr.io.event_log._column_roles import Roles, unit_in_name
 from smxr.io.event_log._parse_values import read_durations
-from smxr.io.tabular._raw_table import Table
+from smxr.io.tabular._raw_table import RawTable
 from smxr.io.tabular._time_columns import read_times, require_times
 
 
@@ -25,7 +25,7 @@ class Timing(NamedTuple):
     reported: Array | None = None  # The starts as the sojourn table gives them.
 
 
-def read_timing(table: Table, roles: Roles, time_unit: str, until: object) -> Timing:
+def read_timing(table: RawTable, roles: Roles, time_unit: str, until: object) -> Timing:
     """Read the columns of times, and the user's end of observation like one of them."""
     unknown = np.full(len(table.lines), np.nan)
     duration, slack = unknown, 0.0
@@ -79,7 +79,7 @@ def read_timing(table: Table, roles: Roles, time_unit: str, until: object) -> Ti
 
 
 def _check_span(
-    table: Table, roles: Roles, span: Array, mismatch: Array, time_unit: str
+    table: RawTable, roles: Roles, span: Array, mismatch: Array, time_unit: str
 ) -> None:
     """Check the time from start to end, also against any stated duration."""
     if (span < 0).any():

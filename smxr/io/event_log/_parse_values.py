@@ -26,7 +26,7 @@ from smxr.io.tabular._column_values import (
     scan_numbers,
 )
 from smxr.io.tabular._numbers import MISSING
-from smxr.io.tabular._raw_table import Table
+from smxr.io.tabular._raw_table import RawTable
 
 
 def typed_labels(texts: list[str]) -> Array:
@@ -38,7 +38,7 @@ def typed_labels(texts: list[str]) -> Array:
     return np.array(texts, dtype=object)
 
 
-def read_states(table: Table, roles: Roles) -> tuple[Array, list[Array]]:
+def read_states(table: RawTable, roles: Roles) -> tuple[Array, list[Array]]:
     """Return the states, and each state column as indices into them; -1 is missing."""
     columns = [labels(table, *roles["state"])]
     if "next_state" in roles:
@@ -78,7 +78,7 @@ def _warn_of_lookalikes(names: list[str], source: str) -> None:
             )
 
 
-def read_flags(table: Table, roles: Roles, role: str) -> Array:
+def read_flags(table: RawTable, roles: Roles, role: str) -> Array:
     """Return where the column in `role`, if any, says that a sojourn is censored."""
     if role not in roles:
         return np.zeros(len(table.lines), dtype=bool)
@@ -102,7 +102,7 @@ def read_flags(table: Table, roles: Roles, role: str) -> Array:
     return np.array(flags)[codes]
 
 
-def read_durations(table: Table, name: str, time_unit: str) -> tuple[Array, float]:
+def read_durations(table: RawTable, name: str, time_unit: str) -> tuple[Array, float]:
     """Return durations in `time_unit`, and the error that their rounding may hide."""
     numbers = scan_numbers(table, name)
     unit = numbers.unit or unit_in_name(name) or time_unit
@@ -155,7 +155,7 @@ def _rounding(values: Array) -> float:
     return 5e-8
 
 
-def read_realizations(table: Table, roles: Roles) -> tuple[Array, Array]:
+def read_realizations(table: RawTable, roles: Roles) -> tuple[Array, Array]:
     """Return the sorted labels of the realizations, and each row's index into them."""
     if "realization" not in roles:
         return np.zeros(1), np.zeros(len(table.lines), dtype=int)

@@ -33,8 +33,8 @@ from smxr.io.event_log._parse_values import (
 from smxr.io.event_log._role_checks import check_rows
 from smxr.io.tabular._column_names import stem
 from smxr.io.tabular._column_values import infer_column
-from smxr.io.tabular._raw_table import read_table
-from smxr.io.tabular._reader_options import Missing, Options
+from smxr.io.tabular._raw_table import read_raw_table
+from smxr.io.tabular._reader_options import Missing, ReaderOptions
 from smxr.observations._table_unit import stamp
 
 _OURS = ("realization", "state", "next_state", "duration", "start", "left_censored")
@@ -104,7 +104,14 @@ def read_log(
     (['port', 'sea'], [3.5, 14.5])
     """
     time_unit = time_unit_name(time_unit)
-    options = Options(time_format, timezone, decimal, encoding, sheet, missing)
+    options = ReaderOptions(
+        time_format=time_format,
+        timezone=timezone,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        missing=missing,
+    )
     given = check_columns(columns)
     file, *others = find_files(path)
     if others:
@@ -113,7 +120,9 @@ def read_log(
             "Read each, and join the tables with pandas.concat."
         )
     expected = LOG_NAMES | {stem(name) for names in given.values() for name in names}
-    table = read_table(file, options, expected, lambda name: may_be_labels(name, given))
+    table = read_raw_table(
+        file, options, expected, lambda name: may_be_labels(name, given)
+    )
     roles = find_roles(table, given)
     states, codes = read_states(table, roles)
     realizations, realization = read_realizations(table, roles)

@@ -12,12 +12,12 @@ from smxr.io.event_log._link_sojourns import Rows
 from smxr.io.tabular._column_names import key, stem
 from smxr.io.tabular._column_values import distinct
 from smxr.io.tabular._delimited_bulk import is_text
-from smxr.io.tabular._raw_table import Table
+from smxr.io.tabular._raw_table import RawTable
 from smxr.io.tabular._time_columns import CLOCK_NAMES
 
 
 def check_rows(
-    rows: Rows, table: Table, roles: Roles, given: Roles, states: Array, dated: bool
+    rows: Rows, table: RawTable, roles: Roles, given: Roles, states: Array, dated: bool
 ) -> None:
     """Check rows in the file's order; `given` holds the roles that the user chose."""
     _check_states(rows, table, roles, states)
@@ -30,7 +30,7 @@ def check_rows(
         _check_moments(rows, table, roles["time"][0])
 
 
-def _check_states(rows: Rows, table: Table, roles: Roles, states: Array) -> None:
+def _check_states(rows: Rows, table: RawTable, roles: Roles, states: Array) -> None:
     name, stateless = roles["state"][0], rows.state < 0
     # In a log of changes, a row without a state begins a break in observation.
     changes = "time" in roles or not roles.keys() & {"duration", "end", "next_state"}
@@ -45,7 +45,7 @@ def _check_states(rows: Rows, table: Table, roles: Roles, states: Array) -> None
         raise table.error(name, len(rows.row) - 1, "a row of sums. Remove it.")
 
 
-def _check_status(rows: Rows, table: Table, name: str) -> None:
+def _check_status(rows: Rows, table: RawTable, name: str) -> None:
     unseen = (rows.next_state < 0) | (rows.next_state == rows.state)
     if (unseen & ~rows.censored).any() and (rows.censored & ~unseen).any():
         raise table.error(
@@ -64,7 +64,7 @@ def _steps(rows: Rows, group: Array) -> tuple[Array, Array]:
     return np.diff(rows.start)[within], np.diff(rows.state)[within]
 
 
-def _check_moments(rows: Rows, table: Table, name: str) -> None:
+def _check_moments(rows: Rows, table: RawTable, name: str) -> None:
     if stem(name) in CLOCK_NAMES and (_steps(rows, rows.realization)[0] < 0).any():
         raise InputError(
             f"{table.source}: the numbers in {show(name)} do not increase. Pass "
@@ -73,7 +73,7 @@ def _check_moments(rows: Rows, table: Table, name: str) -> None:
         )
 
 
-def _check_one_history(rows: Rows, table: Table, roles: Roles) -> None:
+def _check_one_history(rows: Rows, table: RawTable, roles: Roles) -> None:
     """Refuse to chain the changes of several objects that a column tells apart."""
 
     def faults(group: Array) -> int:

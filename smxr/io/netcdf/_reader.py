@@ -17,7 +17,7 @@ from smxr._limits import MAX_MODEL_ENTRIES, check_states
 from smxr._types import Array
 from smxr.io.netcdf._json_codec import from_json, named_dtype
 from smxr.io.netcdf._merged_dims import Layout, Region, fill_absent, pair_axes
-from smxr.io.netcdf._value_codecs import NO_LABEL, checksum, decode
+from smxr.io.netcdf._value_codecs import NO_LABEL, checksum, from_numbers
 from smxr.io.netcdf._writer import FORMAT
 from smxr.model._schema import CORE, PAIR
 
@@ -111,7 +111,9 @@ class Stored:
                 source.set_var_chunk_cache(size=1 << 21)
             for slab, part in layout.runs(region):
                 numbers = np.asarray(source[slab or ...])
-                found = decode(numbers.ravel(), self.entry["coding"], dtype, self.attrs)
+                found = from_numbers(
+                    numbers.ravel(), self.entry["coding"], dtype, self.attrs
+                )
                 values[part], absent[part] = found.reshape(numbers.shape), False
             values = layout.split(values, region).copy()
             if absent.any():

@@ -43,7 +43,7 @@ def plain_type(dtype: np.dtype) -> np.dtype | None:
     return None
 
 
-def encode(values: Array, place: str) -> Coded:
+def to_numbers(values: Array, place: str) -> Coded:
     """Choose a stored number for each of some `values`."""
     if (stored := plain_type(values.dtype)) is not None:
         return Coded("number", values.astype(stored), {})
@@ -68,10 +68,10 @@ def as_labels(values: Array, place: str) -> Coded:
     return Coded("label", np.arange(len(values), dtype="i4"), {LABELS: text})
 
 
-def decode(
+def from_numbers(
     numbers: Array, coding: str, dtype: np.dtype, attrs: Mapping[str, Any]
 ) -> Array:
-    """Invert `encode`, for a flat array of stored numbers."""
+    """Invert `to_numbers`, for a flat array of stored numbers."""
     if coding == "number":
         with np.errstate(invalid="ignore"):
             values = numbers.astype(dtype, copy=False)

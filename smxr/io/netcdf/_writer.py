@@ -18,7 +18,13 @@ from smxr.io.netcdf import _cf_attributes
 from smxr.io.netcdf._json_codec import dtype_name, to_json
 from smxr.io.netcdf._merged_dims import Group, Layout, arrange, level_index
 from smxr.io.netcdf._stage_chunks import Block, distinct
-from smxr.io.netcdf._value_codecs import NO_LABEL, Coded, as_labels, checksum, encode
+from smxr.io.netcdf._value_codecs import (
+    NO_LABEL,
+    Coded,
+    as_labels,
+    checksum,
+    to_numbers,
+)
 from smxr.model._schema import CORE, PAIR
 
 FORMAT = 1
@@ -138,7 +144,7 @@ class Writer:
             values = np.concatenate(
                 [b.read() if b.table is None else b.table[b.read()] for b in blocks]
             )
-            coded = encode(values, place)
+            coded = to_numbers(values, place)
             steps = np.diff(coded.numbers.astype(float))
             ordered = (steps > 0).all() or (steps < 0).all()
             usable = (ordered or name in self.space) and np.isfinite(
@@ -152,13 +158,13 @@ class Writer:
         if not tables:
             empty = np.empty(0, dtype)
             return Source(
-                blocks, [None] * len(blocks), dtype, encode(empty, place), empty
+                blocks, [None] * len(blocks), dtype, to_numbers(empty, place), empty
             )
         codes, table = distinct(np.concatenate(tables), place)
         # Sorted, so that the codes do not depend on the chunks.
         keys = np.array(list(map(str, table))) if dtype.kind == "O" else table
         order = np.argsort(keys)
-        coded = encode(table[order], place)
+        coded = to_numbers(table[order], place)
         ends = np.cumsum([len(table) for table in tables])[:-1]
         lookups = np.split(coded.numbers[np.argsort(order)][codes], ends)
         labels = table[order][coded.numbers != NO_LABEL]
@@ -202,7 +208,7 @@ class Writer:
             wish = "_".join(parts).replace("state_next_state", "transition")
             name = self.namer.new(wish)
             self.levels[group] = name, index
-            numbers = encode(index, name).numbers
+            numbers = to_numbers(index, name).numbers
             attrs = {"long_name": f"flat index into ({', '.join(parts)})"}
             if len(index) <= _MAX_FLAGS:
                 columns = [

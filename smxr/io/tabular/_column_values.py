@@ -11,7 +11,7 @@ from smxr._types import Array
 from smxr.io.tabular._column_names import as_unit, clean
 from smxr.io.tabular._delimited_bulk import Cells, is_text
 from smxr.io.tabular._numbers import BLANKS, MISSING, readings
-from smxr.io.tabular._raw_table import Table
+from smxr.io.tabular._raw_table import RawTable
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _PADDED = re.compile(r"0[0-9]+|[0-9]{16,}")
@@ -43,14 +43,14 @@ def is_integer(text: str) -> bool:
     return bool(_INTEGER.fullmatch(text))
 
 
-def labels(table: Table, name: str) -> tuple[Array, list[str | None]]:
+def labels(table: RawTable, name: str) -> tuple[Array, list[str | None]]:
     """Return a column as `distinct` does, with None for a missing label."""
     codes, texts = distinct(table.cells[name])
     marks = set(table.options.marks)
     return codes, [None if t.lower() in BLANKS or t in marks else t for t in texts]
 
 
-def scan_numbers(table: Table, name: str) -> Numbers:
+def scan_numbers(table: RawTable, name: str) -> Numbers:
     """Read what is a number in a column, and mark the rest."""
     cells, unit = table.cells[name], table.units.get(name)
     values, bad = cells, np.zeros(len(cells), dtype=bool)
@@ -88,7 +88,7 @@ def scan_numbers(table: Table, name: str) -> Numbers:
 
 
 def _decimal_mark(
-    table: Table, name: str, codes: Array, found: list[dict[str, float]]
+    table: RawTable, name: str, codes: Array, found: list[dict[str, float]]
 ) -> str:
     """Decide whether 1,234 or 1.234 is about one or about a thousand."""
     open_cells = [i for i, one in enumerate(found) if len(set(one.values())) > 1]
@@ -120,7 +120,7 @@ def _decimal_mark(
     )
 
 
-def require_numbers(table: Table, name: str, numbers: Numbers) -> Array:
+def require_numbers(table: RawTable, name: str, numbers: Numbers) -> Array:
     """Return the values of a column, or refuse its first cell that is no number."""
     bad = numbers.bad | np.isinf(numbers.values)
     if bad.any():
@@ -135,7 +135,7 @@ def require_numbers(table: Table, name: str, numbers: Numbers) -> Array:
     return numbers.values
 
 
-def infer_column(table: Table, name: str, strict: bool) -> tuple[Array, str | None]:
+def infer_column(table: RawTable, name: str, strict: bool) -> tuple[Array, str | None]:
     """Return a column as integers, floats or text, and its unit.
 
     A stray word among measurements is an error if `strict`, else it makes them text.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from smxr._types import Array
-from smxr.io.tabular._raw_table import Table
+from smxr.io.tabular._raw_table import RawTable
 
 # Each column's unit, and the least run of nines that marks a missing value in it: a
 # direction of 99 degrees and a pressure of 999.0 hPa are real. Files before 2007 have
@@ -32,7 +32,7 @@ def current_name(name: str) -> str:
     return _OLD_NAMES.get(name.upper(), name.upper())
 
 
-def ndbc_columns(table: Table) -> list[str]:
+def ndbc_columns(table: RawTable) -> list[str]:
     """Return the measured columns if the table is an NDBC file, else none."""
     names = {name.upper() for name in table.cells}
     known = [name for name in table.cells if current_name(name) in _COLUMNS]

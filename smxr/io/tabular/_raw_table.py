@@ -25,7 +25,7 @@ from smxr.io.tabular._encoding import as_utf8
 from smxr.io.tabular._excel import read_sheet
 from smxr.io.tabular._header import Row, find_header, is_units
 from smxr.io.tabular._numbers import marks_in
-from smxr.io.tabular._reader_options import Options
+from smxr.io.tabular._reader_options import ReaderOptions
 
 # Lines that decide a file's layout.
 _HEAD = 500
@@ -37,11 +37,11 @@ _FOREIGN = {
 
 
 @dataclass
-class Table:
+class RawTable:
     """Columns of text or, where every cell plainly is one, of numbers or times."""
 
     source: str
-    options: Options
+    options: ReaderOptions
     separator: str | None  # None in a workbook.
     cells: dict[str, Cells]
     headers: dict[str, str]
@@ -79,12 +79,12 @@ class Table:
         )
 
 
-def read_table(
+def read_raw_table(
     path: Path,
-    options: Options,
+    options: ReaderOptions,
     expected: Collection[str],
     labels: Callable[[str], bool] = lambda name: False,
-) -> Table:
+) -> RawTable:
     """Read a file's table.
 
     `expected` holds the keys of names that help to find the header. Columns whose
@@ -109,7 +109,7 @@ def read_table(
     header, unit_row, data = _sections(rows, expected, source)
     headers, units = _name_columns(header.cells, unit_row)
     marks = marks_in({cell for row in data[:_HEAD] for cell in row.cells})
-    table = Table(source, options, separator, {}, headers, units, np.empty(0), marks)
+    table = RawTable(source, options, separator, {}, headers, units, np.empty(0), marks)
     regular = None
     if separator and end < len(text):
         regular = _read_bulk(table, text, header, data, labels)
@@ -176,7 +176,7 @@ def _name_columns(
 
 
 def _read_bulk(
-    table: Table,
+    table: RawTable,
     text: bytes,
     header: Row,
     data: list[Row],
@@ -204,7 +204,7 @@ def _read_bulk(
 
 
 def _transpose(
-    table: Table, header: Row, unit_row: list[str], data: list[Row]
+    table: RawTable, header: Row, unit_row: list[str], data: list[Row]
 ) -> tuple[list[Array], Array]:
     """Turn rows into columns, refusing a row whose cells may have slipped."""
     width = len(header.cells)

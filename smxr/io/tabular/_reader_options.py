@@ -19,16 +19,16 @@ def check_choice(name: str, value: object, known: tuple[str, ...]) -> None:
         raise InputError(f"{name} cannot be {show(value)}. {choices(value, known)}")
 
 
-@dataclass(frozen=True)
-class Options:
+@dataclass(frozen=True, kw_only=True)
+class ReaderOptions:
     """The checked arguments that both readers share."""
 
-    time_format: str | None
-    timezone: str | None
-    decimal: str | None
-    encoding: str | None
-    sheet: str | int | None
-    missing: Missing
+    time_format: str | None = None
+    timezone: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    missing: Missing = None
 
     def __post_init__(self) -> None:
         if self.time_format is not None:

@@ -17,7 +17,7 @@ from smxr.io.tabular._column_values import require_numbers, scan_numbers
 from smxr.io.tabular._date_parser import NAT, Dates
 from smxr.io.tabular._header import is_date
 from smxr.io.tabular._numbers import MISSING
-from smxr.io.tabular._raw_table import Table
+from smxr.io.tabular._raw_table import RawTable
 from smxr.io.tabular._reader_options import ORDERS
 
 _PARTS = (
@@ -57,18 +57,20 @@ def _cell_text(cell: object) -> str:
     return str(cell).strip()
 
 
-def first_cell(table: Table, name: str) -> str:
+def first_cell(table: RawTable, name: str) -> str:
     """Return the first cell of a column that is not missing."""
     cells = map(_cell_text, table.cells[name])
     return next((cell for cell in cells if cell.lower() not in MISSING), "")
 
 
-def is_clock(table: Table, name: str) -> bool:
+def is_clock(table: RawTable, name: str) -> bool:
     """Tell whether a column begins with a time of day."""
     return bool(_CLOCK.fullmatch(first_cell(table, name)))
 
 
-def find_time(table: Table, names: Iterable[str], argument: str) -> list[str]:
+def find_time_columns(
+    table: RawTable, names: Iterable[str], argument: str
+) -> list[str]:
     """Return the one or more of `names` that make up the time; none if none do.
 
     `argument` is the way to name a time column, with {} in place of the name.
@@ -119,7 +121,7 @@ def find_time(table: Table, names: Iterable[str], argument: str) -> list[str]:
 
 
 def read_times(
-    columns: Sequence[tuple[Table, Sequence[str]]], *, series: bool
+    columns: Sequence[tuple[RawTable, Sequence[str]]], *, series: bool
 ) -> list[Times]:
     """Read several columns of times, deciding the order of day and month from all.
 
@@ -144,7 +146,7 @@ def read_times(
     return results
 
 
-def require_times(table: Table, name: str, times: Array) -> Array:
+def require_times(table: RawTable, name: str, times: Array) -> Array:
     """Return `times`, or refuse the first row that has none."""
     if (lost := pd.isna(times)).any():
         problem = "but each row needs a time. Add it, or remove the row."
@@ -152,7 +154,7 @@ def require_times(table: Table, name: str, times: Array) -> Array:
     return times
 
 
-def _join(table: Table, names: Sequence[str]) -> tuple[Table, str]:
+def _join(table: RawTable, names: Sequence[str]) -> tuple[RawTable, str]:
     """Make one column of a date and a clock, or of year, month, day and so on."""
     if len(names) == 1:
         return table, names[0]
@@ -180,7 +182,7 @@ def _as_text(cells: Array) -> pd.Series:
     return pd.Series(np.array(texts, dtype=object)[codes], dtype=object)
 
 
-def _read_numeric(table: Table, name: str, series: bool) -> Times | None:
+def _read_numeric(table: RawTable, name: str, series: bool) -> Times | None:
     """Read a column of numbers; None if it holds dates as text, 20240131 included."""
     given, first = table.options.time_format, first_cell(table, name)
     if not re.fullmatch(r"[-+]?[\d ]*[.,]?\d*(?:[eE][-+]?\d+)?(?: ?[a-z]+)?", first):
@@ -221,7 +223,7 @@ def _read_numeric(table: Table, name: str, series: bool) -> Times | None:
 
 
 def _from_count(
-    table: Table, name: str, values: Array, step: float, origin: int
+    table: RawTable, name: str, values: Array, step: float, origin: int
 ) -> Array:
     far = np.abs(values - origin) > 9e9 / step
     if far.any():
@@ -238,7 +240,7 @@ def _from_count(
     return np.where(np.isnan(values), NAT, times)
 
 
-def _read_text(table: Table, name: str) -> tuple[dict[str, Array], Array]:
+def _read_text(table: RawTable, name: str) -> tuple[dict[str, Array], Array]:
     """Return the times under each order that fits, and which cells give their zone."""
     cells, options = table.cells[name], table.options
     if (
@@ -295,7 +297,7 @@ def _read_text(table: Table, name: str) -> tuple[dict[str, Array], Array]:
     return fits, dates.zoned
 
 
-def _choose(table: Table, name: str, fits: dict[str, Array]) -> Array:
+def _choose(table: RawTable, name: str, fits: dict[str, Array]) -> Array:
     first, *others = fits.values()
     for other in others:
         if (
@@ -316,7 +318,9 @@ def _choose(table: Table, name: str, fits: dict[str, Array]) -> Array:
     return first
 
 
-def _to_utc(table: Table, name: str, times: Array, zoned: Array, series: bool) -> Array:
+def _to_utc(
+    table: RawTable, name: str, times: Array, zoned: Array, series: bool
+) -> Array:
     """Convert the times that give no offset from the user's time zone."""
     zone = table.options.timezone
     rows = np.flatnonzero(~zoned & ~np.isnat(times))
