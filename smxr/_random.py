@@ -1,13 +1,12 @@
 """Seeds as users give them."""
 
-from typing import Any
-
 import numpy as np
 
 from smxr._errors import InputError, show
+from smxr._types import Seed
 
 
-def make_generator(seed: Any) -> np.random.Generator:
+def make_generator(seed: Seed) -> np.random.Generator:
     """Make a random generator, or say what is wrong with the seed."""
     try:
         return np.random.default_rng(seed)
