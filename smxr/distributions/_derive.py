@@ -3,6 +3,7 @@
 `logsf` takes times with one more trailing axis than the law's parameters have.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -58,7 +59,7 @@ def moment(logsf: LogSurvival, edges: Array, order: int) -> Array:
     body = panels(logsf, edges[..., :-1], edges[..., 1:], order).sum(axis=-1)
     last = edges[..., -1:]
     log_tail = logsf(last)
-    index = log_tail - logsf(last * np.e)
+    index = log_tail - logsf(last * math.e)
     tail = order * np.exp(order * np.log(last) + log_tail) / (index - order)
     tail = np.where(index > order + 1e-9, tail, np.inf)
     tail = np.where(np.isneginf(log_tail), 0.0, tail)
