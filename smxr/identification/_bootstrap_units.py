@@ -9,7 +9,7 @@ from smxr._errors import InputError, show, warn
 from smxr._ragged import accumulate, heads
 from smxr._types import Array, Duration
 from smxr.identification._bootstrap_replicates import Resampling
-from smxr.identification._from_table import Table
+from smxr.observations._sojourn_table import SojournTable
 from smxr.observations._time_axis import TimeAxis
 
 _BLOCKS = 100
@@ -38,12 +38,11 @@ class Bootstrap:
         pairs, index = np.unique([group, block], axis=1, return_inverse=True)
         return index.ravel(), self._plan(pairs[0].astype(int))
 
-    def table_units(self, table: Table, unit: str) -> tuple[Array, Resampling]:
+    def table_units(self, table: SojournTable, unit: str) -> tuple[Array, Resampling]:
         """Return each row's unit. Every group is resampled within itself."""
-        tally, realization = table.tally, table.realization
-        member = tally.row // tally.n
+        member, realization = table.member, table.realization
         alone = (np.bincount(member[heads(realization)]) == 1)[member]
-        length = tally.time + tally.step * tally.censored
+        length = table.duration
         start = accumulate(np.add, realization, length) - length
         block = self._blocks(
             start, np.bincount(realization, length)[realization], unit, table.dated

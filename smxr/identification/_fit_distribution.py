@@ -14,7 +14,6 @@ from smxr.distributions._laws import Laws
 from smxr.distributions._registry import get_family
 from smxr.identification._options import check_method, is_discrete
 from smxr.identification.diagnostics._histogram import (
-    on_lattice,
     read_resolution,
     read_sample,
 )
@@ -31,6 +30,7 @@ from smxr.identification.parametric._histogram_method import (
 from smxr.identification.parametric._likelihood import Fit
 from smxr.identification.parametric._multistart import first_estimate, fit_families
 from smxr.identification.parametric._state_batch import samples
+from smxr.observations._sampling_step import one_step_less, snap_to_step
 
 _BLOCK = 1 << 15  # Observations estimated at a time, so that they stay in cache.
 
@@ -131,7 +131,7 @@ def _tally(rows: Array, cut: Array, step: float) -> Tally:
     """Write each sample as a member whose state 0 can only end in state 1."""
     seen = ~np.isnan(rows)
     member, time, cut = np.nonzero(seen)[0], rows[seen], cut[seen]
-    time = on_lattice(time, cut, step)
+    time = one_step_less(snap_to_step(time, step, censored=cut), step, cut)
     unseen = np.zeros(len(time), dtype=bool)
     tally = Tally(len(rows), 2, step, 2 * member, time, 1 + cut, unseen, 1.0 - unseen)
     return usable(tally.collapse()[0], np.array([False, True])).tally

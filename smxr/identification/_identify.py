@@ -20,12 +20,13 @@ from smxr.identification._dask_graph import lazy_arrays
 from smxr.identification._data_warnings import warn_of_spill, warn_of_weak_data
 from smxr.identification._estimate_members import estimate
 from smxr.identification._from_series import SeriesJob
-from smxr.identification._from_table import read_table
 from smxr.identification._initial_counts import with_initial
 from smxr.identification._options import Options, check_count, read_options
+from smxr.identification.nonparametric._sojourn_counts import table_entries
 from smxr.model._schema import CORE, FIELDS, assemble, label_list
 from smxr.observations._from_pandas import as_xarray
 from smxr.observations._scanner import Scanner
+from smxr.observations._sojourn_table import read_sojourn_table
 from smxr.observations._state_codes import recorded, series_labels
 from smxr.observations._time_axis import (
     calendar_groups,
@@ -216,14 +217,23 @@ def _from_table(
             f"max_gap is {show(request.max_gap)}, but a sojourn table has no gaps left "
             "to bridge. Pass it to smxr.sojourns, or give identify the series."
         )
-    table = read_table(data, unit, request.states, request.keys, request.resolution)
+    table = read_sojourn_table(
+        data,
+        unit,
+        states=request.states,
+        by=request.keys,
+        resolution=request.resolution,
+    )
     options = request.options(table.labels)
-    options = replace(options, absorbing=options.absorbing | table.final)
-    tally, shape = table.tally, tuple(len(values) for values in table.groups.values())
+    options = replace(options, absorbing=options.absorbing | table.final_states)
+    tally, shape = (
+        table_entries(table),
+        tuple(len(values) for values in table.groups.values()),
+    )
     first_row = tally.row[heads(table.realization)]
     starts = (
         None
-        if table.seasonal
+        if table.calendar_keys
         else np.bincount(first_row, minlength=tally.rows).reshape(-1, tally.n)
     )
     if bootstrap is None:

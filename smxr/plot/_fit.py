@@ -12,9 +12,9 @@ from smxr._types import Array, Label
 from smxr.distributions._distribution import Distribution
 from smxr.distributions._registry import get_family
 from smxr.identification._estimate_members import estimate
-from smxr.identification._from_table import read_table
 from smxr.identification._options import is_discrete, read_options
 from smxr.identification.diagnostics._histogram import histogram as papers_histogram
+from smxr.identification.nonparametric._sojourn_counts import table_entries
 from smxr.model._laws import sojourn_distribution
 from smxr.model._schema import (
     assemble,
@@ -26,6 +26,7 @@ from smxr.model._schema import (
 )
 from smxr.model._status import STATUS_NAMES, Status
 from smxr.model._validate import laws_of
+from smxr.observations._sojourn_table import read_sojourn_table
 from smxr.plot._labels import literal
 from smxr.plot._observed import Observed, as_recorded, observe
 from smxr.plot._panels import NothingToDraw, Panels
@@ -52,7 +53,9 @@ class _Jump:
                 f"The model has no jump from {show(state)} to {show(next_state)}. See "
                 "smxr.summary(model) for the jumps it has."
             )
-        tally = read_table(table, time_unit(member), labels).tally.collapse()[0]
+        tally = table_entries(
+            read_sojourn_table(table, time_unit(member), states=labels)
+        ).collapse()[0]
         self.tally, self.seen = tally.take(tally.row == i), observe(tally, member, i, j)
         self.name = literal(f"sojourn {labels[i]} → {labels[j]} [{time_unit(member)}]")
 

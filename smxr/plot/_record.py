@@ -9,9 +9,9 @@ import xarray as xr
 
 from smxr._durations import as_durations, conversion, duration
 from smxr._errors import InputError, listing, show
-from smxr.identification._from_table import read_table
 from smxr.model._schema import labels_of, position, time_unit
 from smxr.observations._from_pandas import as_xarray
+from smxr.observations._sojourn_table import read_sojourn_table
 from smxr.observations._sojourns import sojourns
 from smxr.observations._table_unit import read_stamp, stamp
 from smxr.observations._time_axis import CALENDAR, calendar_groups, find_time
@@ -89,7 +89,7 @@ def _from_series(series: xr.DataArray, unit: str) -> pd.DataFrame:
 def _in_model_unit(table: pd.DataFrame, member: xr.Dataset) -> pd.DataFrame:
     """Convert before any row is dropped, while the table's own record still holds."""
     unit = time_unit(member)
-    read_table(table, unit)
+    read_sojourn_table(table, unit)
     factor, step = read_stamp(table, unit)
     if not step and "resolution" in member.attrs:
         step = duration(member.attrs["resolution"], unit, "The model's resolution")

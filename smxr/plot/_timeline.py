@@ -9,8 +9,8 @@ import xarray as xr
 from smxr._durations import as_durations, conversion
 from smxr._errors import InputError, show
 from smxr._types import Array
-from smxr.identification._from_table import read_table
 from smxr.model._schema import labels_of, time_unit
+from smxr.observations._sojourn_table import read_sojourn_table
 from smxr.observations._state_codes import lookup
 from smxr.plot._labels import label_rows, rows_size
 from smxr.plot._panels import Panels
@@ -67,7 +67,7 @@ def timeline(panels: Panels, data: Any) -> Any:
 def _starts(table: pd.DataFrame, unit: str) -> tuple[Array, Any]:
     """Return the starts as numbers in `unit`, and the date that they count from."""
     if "start" not in table:
-        if count := read_table(table, unit).realization.max():
+        if count := read_sojourn_table(table, unit).realization.max():
             raise InputError(
                 f"The table has no 'start', and its rows form {count + 1:,} separate "
                 f"sequences, so they have no place in time. {_ONE}, or add the column."

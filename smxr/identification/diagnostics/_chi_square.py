@@ -13,7 +13,6 @@ from smxr.identification.diagnostics._histogram import (
     bin_counts,
     flat_sample,
     histogram,
-    on_lattice,
     read_resolution,
 )
 from smxr.identification.diagnostics._test_result import (
@@ -22,6 +21,7 @@ from smxr.identification.diagnostics._test_result import (
     chi_square_result,
 )
 from smxr.identification.parametric._rounding import Sampling
+from smxr.observations._sampling_step import snap_to_step
 
 _LEAST_COUNT = 4
 
@@ -81,7 +81,7 @@ def chi_square_test(
             f"distribution is {show(distribution)}. Give one law, from "
             "smxr.distribution or smxr.fit_distribution."
         )
-    sample = on_lattice(sample, False, step)
+    sample = snap_to_step(sample, step)
     if edges is None:
         edges = _merged(*histogram(sample))
     else:

@@ -93,23 +93,6 @@ def flat_sample(sample: Any) -> Array:
     return values
 
 
-def on_lattice(sample: Array, censored: Array | bool, step: float) -> Array:
-    """Snap durations to a sampling step, if there is one; they must be multiples of it.
-
-    A censored run of k samples is only known to outlast k - 1 steps.
-    """
-    if not step:
-        return sample
-    count = np.rint(sample / step)
-    if (off := (abs(sample / step - count) > 0.01) > censored).any():
-        raise InputError(
-            f"The duration {show(sample[off][0])}, at position {off.argmax()}, is no "
-            f"multiple of the resolution {show(step)}. Give the step to which the "
-            "durations are rounded, in their unit, or leave resolution out."
-        )
-    return (count - censored) * step
-
-
 def read_resolution(resolution: Any) -> float:
     """Read a sampling step in the unit of a sample; 0 means exact."""
     if resolution is None:

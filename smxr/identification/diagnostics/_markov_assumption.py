@@ -9,12 +9,12 @@ import pandas as pd
 
 from smxr._ragged import tails
 from smxr._types import Array, Duration
-from smxr.identification._from_table import read_table
 from smxr.identification.diagnostics._test_result import (
     TestResult,
     check_alpha,
     chi_square_result,
 )
+from smxr.observations._sojourn_table import read_sojourn_table
 from smxr.observations._sojourns import sojourns
 
 _LEAST_PAIRS = 30
@@ -91,14 +91,14 @@ def check_assumptions(
     check_alpha(alpha)
     if not isinstance(data, pd.DataFrame):
         data = sojourns(data, time_unit=time_unit, max_gap=max_gap)
-    table = read_table(data, time_unit)
-    tally, level = table.tally, alpha / len(_FINDINGS)
-    complete = ~tally.censored & ~tally.left
+    table = read_sojourn_table(data, time_unit)
+    level = alpha / len(_FINDINGS)
+    complete = ~table.censored & ~table.left_censored & (table.elapsed == 0)
     rows = pd.DataFrame(
-        {"state": tally.row, "next": tally.following, "time": tally.time}
+        {"state": table.state, "next": table.next_state, "time": table.duration}
     )
-    linked = (np.diff(table.realization) == 0) & (tally.following[:-1] == tally.row[1:])
-    linked = np.insert(linked, 0, False)
+    linked = np.diff(table.realization) == 0
+    linked = np.insert(linked & (table.next_state[:-1] == table.state[1:]), 0, False)
     rows["previous"] = rows["state"].shift().where(linked)
     rows["score"] = _scores(rows[complete])
     rows["before"] = rows["score"].shift().where(linked)
@@ -114,7 +114,7 @@ def check_assumptions(
     ]
     # Realizations that stop at a fixed time tie their sojourns' lengths together, by a
     # correlation of about the squared share of censored ones.
-    stopped = (tally.censored & tails(table.realization)).mean()
+    stopped = (table.censored & tails(table.realization)).mean()
     if stopped**2 * len(rows) ** 0.5 > 0.2:
         results = [replace(r, pvalue=np.nan, rejected=None) for r in results]
     tests = pd.DataFrame(

@@ -8,10 +8,10 @@ import pandas as pd
 
 from smxr._durations import as_durations, seconds_in
 from smxr._errors import InputError, listing, show
-from smxr.identification._from_table import read_table, realizations
 from smxr.identification.diagnostics._histogram import flat_sample
 from smxr.identification.diagnostics._test_result import TestResult, check_alpha
 from smxr.model._schema import PAIR, label_array
+from smxr.observations._sojourn_table import read_sojourn_table, realizations
 from smxr.observations._table_unit import read_stamp, stamp, stamped_unit
 
 _REPORT = [
@@ -166,7 +166,7 @@ def _named(tables: Any) -> dict[Hashable, pd.DataFrame]:
                 "table, such as smxr.sojourns and smxr.read_log return."
             )
         try:
-            read_table(table, stamped_unit(table) or "hours")
+            read_sojourn_table(table, stamped_unit(table) or "hours")
         except InputError as error:
             raise InputError(f"In experiment {show(name)}: {error}") from None
     return named

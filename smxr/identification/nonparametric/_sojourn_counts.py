@@ -7,6 +7,8 @@ import numpy as np
 
 from smxr._ragged import heads, sums
 from smxr._types import Array
+from smxr.observations._sampling_step import one_step_less
+from smxr.observations._sojourn_table import SojournTable
 
 _ENTRIES = ("row", "time", "following", "left", "weight")
 
@@ -59,6 +61,21 @@ class Tally:
         return replace(
             distinct, weight=sums(place, self.weight, len(distinct.row))
         ), place
+
+
+def table_entries(table: SojournTable) -> Tally:
+    """Return a table's sojourns in its own order, not yet sorted or added up."""
+    n = len(table.labels)
+    return Tally(
+        members=table.members,
+        n=n,
+        step=table.step,
+        row=table.member * n + table.state,
+        time=one_step_less(table.duration, table.step, table.censored),
+        following=table.next_state,
+        left=table.left_censored,
+        weight=table.count,
+    )
 
 
 class Usable(NamedTuple):

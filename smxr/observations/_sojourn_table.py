@@ -1,19 +1,20 @@
-"""A sojourn table, checked and coded for the estimators."""
+"""A sojourn table, checked and turned into arrays of codes and numbers."""
 
+import math
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from smxr._durations import as_durations, duration, time_unit_name
 from smxr._errors import InputError, choices, listing, show
 from smxr._limits import check_model_size, check_states
 from smxr._ragged import heads
 from smxr._types import Array, Duration, Label
-from smxr.identification.diagnostics._histogram import on_lattice
-from smxr.identification.nonparametric._sojourn_counts import Tally
 from smxr.model._schema import CORE, FIELDS, label_array
+from smxr.observations._sampling_step import on_step, snap_to_step
 from smxr.observations._state_codes import lookup, natural_order
 from smxr.observations._table_unit import read_stamp
 from smxr.observations._time_axis import CALENDAR, calendar_groups, is_dated
@@ -21,25 +22,67 @@ from smxr.observations._time_axis import CALENDAR, calendar_groups, is_dated
 _REQUIRED = ("state", "next_state", "duration")
 
 
-class Table(NamedTuple):
-    """Rows in order of member, realization and time."""
+@dataclass(frozen=True, eq=False)
+class SojournTable:
+    """One entry a sojourn, in order of member, realization and time.
+
+    Nothing is added up yet, and `column` still gives each sojourn's date or covariates.
+    States are indices into `labels`.
+    """
 
     labels: list[Label]
-    groups: dict[Hashable, Array]  # The labels of each `by` dimension.
-    tally: Tally  # One entry a row, not yet sorted or collapsed.
+    groups: dict[Hashable, Array]  # The labels along each dimension of `by`.
+    step: float  # Durations are multiples of this; 0 if they are exact.
+    member: Array  # The flat index of the sojourn's group.
     realization: Array  # Numbered from 0; none spans two members.
-    final: Array  # (n,): the states that are named only as a next state.
-    seasonal: bool  # Whether it is grouped by the calendar.
-    dated: bool  # Whether its starts are dates.
+    state: Array
+    next_state: Array  # ``len(labels)`` if the end is unseen.
+    duration: Array  # The time observed.
+    elapsed: Array  # The time already spent in the state when observation began.
+    count: Array  # How many equal sojourns the entry stands for.
+    left_censored: Array  # Whether the start is unseen, and so `elapsed` unknown.
+    source: pd.DataFrame
+    source_row: Array  # Each entry's position in `source`.
+
+    @property
+    def members(self) -> int:
+        return math.prod(map(len, self.groups.values()))
+
+    @property
+    def censored(self) -> Array:
+        """Mark the sojourns whose end is unseen."""
+        return self.next_state == len(self.labels)
+
+    @property
+    def final_states(self) -> Array:
+        """``(n,)``: mark the states that are named only as a next state."""
+        n = len(self.labels)
+        entered = np.bincount(self.next_state, minlength=n)[:n] > 0
+        return entered & (np.bincount(self.state, minlength=n) == 0)
+
+    @property
+    def calendar_keys(self) -> list[Hashable]:
+        """The dimensions of `by` that group by the date of the start."""
+        return [name for name in self.groups if name not in self.source]
+
+    @property
+    def dated(self) -> bool:
+        """Whether the sojourns' starts are given, as dates."""
+        return "start" in self.source and is_dated(self.source["start"].array)
+
+    def column(self, name: Hashable) -> pd.Series:
+        """Return any column of the user's table, in the order of the entries."""
+        return self.source[name].iloc[self.source_row]
 
 
-def read_table(
+def read_sojourn_table(
     table: pd.DataFrame,
     unit: str,
+    *,
     states: Sequence[Label] | None = None,
     by: Sequence[Hashable] = (),
     resolution: Duration | None = None,
-) -> Table:
+) -> SojournTable:
     """Check a sojourn table, and turn its labels and groups into numbers."""
     for name in _REQUIRED:
         if list(table.columns).count(name) != 1:
@@ -50,38 +93,40 @@ def read_table(
             )
     if table.empty:
         raise InputError("The sojourn table has no rows. Check how it was selected.")
-    labels, state, following = _states(table, states)
-    n = len(labels)
-    time, step = _times(table, unit, resolution, following == n)
+    labels, state, next_state = _states(table, states)
+    durations, step = _durations(table, unit, resolution, next_state == len(labels))
     groups, member = _groups(table, by)
-    members = int(np.prod([len(values) for values in groups.values()]))
-    check_model_size(members, n)
-    order, realization = _realizations(table, member, state, following)
-    tally = Tally(
-        members,
-        n,
-        step,
-        member * n + state,
-        time,
-        following,
-        _left(table),
-        np.ones(len(table)),
+    check_model_size(math.prod(map(len, groups.values())), len(labels))
+    order, realization = _realizations(table, member, state, next_state)
+    return SojournTable(
+        labels=labels,
+        groups=groups,
+        step=step,
+        member=member[order],
+        realization=realization,
+        state=state[order],
+        next_state=next_state[order],
+        duration=durations[order],
+        elapsed=np.zeros(len(table)),
+        count=np.ones(len(table)),
+        left_censored=_left_censored(table)[order],
+        source=table,
+        source_row=order,
     )
-    final = np.isin(np.arange(n), np.setdiff1d(np.unique(following), np.unique(state)))
-    seasonal = any(name not in table for name in by)
-    dated = "start" in table and is_dated(table["start"].array)
-    return Table(labels, groups, tally.take(order), realization, final, seasonal, dated)
 
 
 def realizations(table: pd.DataFrame) -> Array:
     """Number each row's realization from 0, in the table's own order of rows."""
-    _, state, following = _states(table, None)
-    order, number = _realizations(table, np.zeros_like(state), state, following)
+    _, state, next_state = _states(table, None)
+    order, number = _realizations(table, np.zeros_like(state), state, next_state)
     return number[np.argsort(order)]
 
 
-def _refuse(table: pd.DataFrame, bad: Any, column: Hashable, problem: str) -> None:
-    if (bad := np.asarray(bad)).any():
+def _refuse(
+    table: pd.DataFrame, bad: ArrayLike, column: Hashable, problem: str
+) -> None:
+    bad = np.asarray(bad)
+    if bad.any():
         first = int(bad.argmax())
         raise InputError(
             f"Row {show(table.index[first])} has {column} = "
@@ -93,17 +138,18 @@ def _refuse(table: pd.DataFrame, bad: Any, column: Hashable, problem: str) -> No
 def _states(
     table: pd.DataFrame, states: Sequence[Label] | None
 ) -> tuple[list[Label], Array, Array]:
+    """Return the labels, and the codes of each row's state and next state."""
     _refuse(table, table["state"].isna(), "state", "each row needs one. Drop such rows")
-    following = table["next_state"]
+    next_state = table["next_state"]
     if (
         states is None
-        and following.isin([""]).any()
+        and next_state.isin([""]).any()
         and not table["state"].isin([""]).any()
     ):
         problem = "that would make a final state. Use None for a censored sojourn"
-        _refuse(table, following.isin([""]), "next_state", problem)
+        _refuse(table, next_state.isin([""]), "next_state", problem)
     if "censored" in table:
-        marked = table["censored"].isin([True]) & following.notna()
+        marked = table["censored"].isin([True]) & next_state.notna()
         problem = "but it has a next state. Leave next_state missing in censored rows"
         _refuse(table, marked, "censored", problem)
     found = {name: pd.factorize(table[name]) for name in ("state", "next_state")}
@@ -119,23 +165,24 @@ def _states(
         ]
     else:
         labels = natural_order(every, "The table")
-    state, following = (
+    state, next_state = (
         lookup(values, labels, f"The column '{name}'")[codes].astype(int)
         for name, (codes, values) in found.items()
     )
     _refuse(
         table,
-        state == following,
+        state == next_state,
         "next_state",
         "it equals the state, but a jump changes the state. Leave it missing if the "
         "sojourn is censored, or read the log with smxr.read_log",
     )
-    return labels, state, following
+    return labels, state, next_state
 
 
-def _times(
+def _durations(
     table: pd.DataFrame, unit: str, resolution: Duration | None, censored: Array
 ) -> tuple[Array, float]:
+    """Return the durations in `unit`, and the step they are rounded to, or 0."""
     factor, recorded = read_stamp(table, time_unit_name(unit))
     column = table["duration"]
     if pd.api.types.is_numeric_dtype(column):
@@ -151,12 +198,12 @@ def _times(
     step = 0.0
     if resolution is not None:
         step = duration(resolution, unit, "resolution")
-    elif recorded and np.allclose(time / recorded, np.rint(time / recorded), 0, 0.01):
+    elif recorded and on_step(time, recorded).all():
         step = recorded
-    return on_lattice(time, censored, step), step
+    return snap_to_step(time, step, censored=censored), step
 
 
-def _left(table: pd.DataFrame) -> Array:
+def _left_censored(table: pd.DataFrame) -> Array:
     if "left_censored" not in table:
         return np.zeros(len(table), dtype=bool)
     column = table["left_censored"]
@@ -170,6 +217,7 @@ def _left(table: pd.DataFrame) -> Array:
 def _groups(
     table: pd.DataFrame, by: Sequence[Hashable]
 ) -> tuple[dict[Hashable, Array], Array]:
+    """Return the labels along each dimension of `by`, and each row's member."""
     groups: dict[Hashable, Array] = {}
     member = np.zeros(len(table), dtype=int)
     for name in by:
@@ -204,7 +252,7 @@ def _groups(
 
 
 def _realizations(
-    table: pd.DataFrame, member: Array, state: Array, following: Array
+    table: pd.DataFrame, member: Array, state: Array, next_state: Array
 ) -> tuple[Array, Array]:
     """Order the rows, and number their realizations.
 
@@ -220,5 +268,5 @@ def _realizations(
     order = np.lexsort([*starts, *keys[::-1]])
     head = heads(*(key[order] for key in keys))
     if len(keys) == 1 and not starts:
-        head[1:] |= state[order][1:] != following[order][:-1]
+        head[1:] |= state[order][1:] != next_state[order][:-1]
     return order, np.cumsum(head) - 1
