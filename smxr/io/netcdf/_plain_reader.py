@@ -8,7 +8,8 @@ import xarray as xr
 
 from smxr._errors import InputError, listing
 from smxr._limits import check_states
-from smxr.io.netcdf._reader import check_size, choose_chunks, opened
+from smxr.io.netcdf._open_file import opened
+from smxr.io.netcdf._reader import check_size, choose_chunks
 from smxr.model._schema import REQUIRED
 
 

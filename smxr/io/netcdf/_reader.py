@@ -1,65 +1,26 @@
 """An object from a file in smxr's layout, whole or a block at a time."""
 
-import contextlib
 import json
 import math
 import os
 import uuid
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from smxr._errors import FileError, InputError, SmxrError, listing, show
+from smxr._errors import FileError, InputError, listing, show
 from smxr._limits import MAX_MODEL_ENTRIES, check_states
 from smxr._types import Array
 from smxr.io.netcdf._json_codec import from_json, named_dtype
 from smxr.io.netcdf._merged_dims import Layout, Region, fill_absent, pair_axes
-from smxr.io.netcdf._value_codecs import NO_LABEL, checksum, from_numbers
-from smxr.io.netcdf._writer import FORMAT
+from smxr.io.netcdf._open_file import explained, opened
+from smxr.io.netcdf._value_codecs import FORMAT, NO_LABEL, checksum, from_numbers
 from smxr.model._schema import CORE, PAIR
 
-_REMEDY = "Copy the file again from its source, or save the object again"
 _WIDE = 256  # Bytes of text that count as one entry towards the size limit.
-
-
-@contextlib.contextmanager
-def opened(path: str, mode: str = "r") -> Iterator[Any]:
-    """Open a netCDF file under xarray's lock: the C library is not thread-safe."""
-    import netCDF4
-    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
-
-    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path, mode) as file:  # type: ignore[arg-type]
-        file.set_auto_maskandscale(False)
-        yield file
-
-
-@contextlib.contextmanager
-def explained(path: str, part: str = "") -> Iterator[None]:
-    """Turn whatever a bad file provokes into an error that names it."""
-    try:
-        yield
-    except SmxrError:
-        raise
-    except (OSError, RuntimeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"{path!r} is truncated or damaged{part}: {reason}. {_REMEDY}."
-        ) from error
-    except (
-        LookupError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        ArithmeticError,
-    ) as error:
-        reason = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise InputError(
-            f"{path!r} is inconsistent{part}: {reason}. It is damaged, or another "
-            f"program has changed it. {_REMEDY}; xarray.open_dataset shows it as it is."
-        ) from error
 
 
 def check_size(path: str, name: Hashable, entries: int, dtype: np.dtype) -> None:

@@ -18,8 +18,9 @@ from smxr._errors import (
     require,
 )
 from smxr.io.netcdf._json_codec import from_json, to_json
+from smxr.io.netcdf._open_file import explained, opened
 from smxr.io.netcdf._plain_reader import read_plain
-from smxr.io.netcdf._reader import explained, opened, read
+from smxr.io.netcdf._reader import read
 from smxr.io.netcdf._stage_chunks import gather
 from smxr.io.netcdf._value_codecs import fingerprint
 from smxr.io.netcdf._writer import Writer, check_savable

@@ -12,6 +12,7 @@ import pandas as pd
 from smxr._types import Array
 from smxr.io.netcdf._json_codec import is_cftime, items_from_json, items_to_json
 
+FORMAT = 1  # The version of the file format that this release writes.
 LABELS = "smxr_labels"
 NO_LABEL = -1
 _EXACT = 2**53  # Every integer up to here is a double.

@@ -19,6 +19,7 @@ from smxr.io.netcdf._json_codec import dtype_name, to_json
 from smxr.io.netcdf._merged_dims import Group, Layout, arrange, level_index
 from smxr.io.netcdf._stage_chunks import Block, distinct
 from smxr.io.netcdf._value_codecs import (
+    FORMAT,
     NO_LABEL,
     Coded,
     as_labels,
@@ -27,7 +28,6 @@ from smxr.io.netcdf._value_codecs import (
 )
 from smxr.model._schema import CORE, PAIR
 
-FORMAT = 1
 _CHUNK = 1 << 18  # Values in one compressed chunk.
 _MAX_FLAGS = 2_000
 
