@@ -24,16 +24,12 @@ from smxr.identification._initial_counts import with_initial
 from smxr.identification._options import Options, check_count, read_options
 from smxr.identification.nonparametric._sojourn_counts import table_entries
 from smxr.model._schema import CORE, FIELDS, assemble, label_list
+from smxr.observations._find_time import is_dated
 from smxr.observations._from_pandas import as_xarray
 from smxr.observations._scanner import Scanner
 from smxr.observations._sojourn_table import read_sojourn_table
 from smxr.observations._state_codes import recorded, series_labels
-from smxr.observations._time_axis import (
-    calendar_groups,
-    calendar_period,
-    is_dated,
-    on_time_axis,
-)
+from smxr.observations._time_axis import calendar_groups, calendar_period, on_time_axis
 
 _GRID_ATOMS = 64
 

@@ -1,7 +1,6 @@
 """Open netCDF files of observations and join them along time."""
 
 import importlib.util
-import re
 from collections.abc import Hashable
 from pathlib import Path
 
@@ -9,8 +8,10 @@ import numpy as np
 import xarray as xr
 
 from smxr._errors import InputError, choices, listing, show
+from smxr._units import same_unit
 from smxr.io._merge_timestamps import merge_repeats
 from smxr.io._paths import read_bytes
+from smxr.observations._find_time import likeliest_times
 
 # netCDF's default fill value for floats, which xarray masks only where it is declared.
 _UNWRITTEN = 9.969209968386869e36
@@ -53,7 +54,7 @@ def _open(path: Path, time: str | None, use_cftime: bool | None = None) -> xr.Da
             f"{path} is incomplete: it has {path.stat().st_size:,} bytes, but its "
             f"variables need {raw.nbytes:,}. Fetch it again."
         )
-    name = _find_time(raw, time, path)
+    name = _time_variable(raw, time, path)
     for variable in raw.data_vars.values():
         if variable.dtype.kind == "f" and "missing_value" not in variable.attrs:
             variable.attrs.setdefault("_FillValue", variable.dtype.type(_UNWRITTEN))
@@ -98,30 +99,22 @@ def _lazy(raw: xr.Dataset, path: Path) -> xr.Dataset:
     return raw
 
 
-def _find_time(raw: xr.Dataset, given: str | None, path: Path) -> str:
+def _time_variable(raw: xr.Dataset, given: str | None, path: Path) -> str:
     """Return the variable that is the time axis, judged by its CF attributes."""
-    axes = {str(name): v for name, v in raw.variables.items() if v.ndim <= 1}
+    axes = {name: v for name, v in raw.variables.items() if v.ndim <= 1}
     if given is not None:
         if given not in axes:
             raise InputError(
                 f"{path} has no time {show(given)}. {choices(given, axes)}"
             )
         return given
-    scores = {}
-    for name, variable in axes.items():
-        attrs = {key: str(value) for key, value in variable.attrs.items()}
-        marked = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
-        dated, named = " since " in attrs.get("units", ""), name.lower() == "time"
-        if marked or dated or named:
-            is_dim = variable.dims == (name,)
-            scores[name] = (dated, variable.size > 1, is_dim, marked, named)
-    best = [name for name in scores if scores[name] == max(scores.values())]
+    best = likeliest_times(axes)
     if len(best) != 1:
         raise InputError(
             f"{path} has {'several time axes' if best else 'no time axis'}. Name the "
             f"one to use with time=, from: {listing(best or axes)}."
         )
-    return best[0]
+    return str(best[0])
 
 
 def _along_time(data: xr.Dataset, name: str, path: Path) -> xr.Dataset:
@@ -206,10 +199,6 @@ def _calendar(data: xr.Dataset) -> str:
     return str(getattr(time.values[0], "calendar", "standard"))
 
 
-def _unit_key(unit: object) -> str:
-    return re.sub(r"[\s*^.]", "", re.sub(r"/(\w+)", r"\1-1", str(unit)))
-
-
 def _join(files: dict[Path, xr.Dataset], duplicates: str) -> xr.Dataset:
     """Concatenate files that hold the same variables."""
     paths, parts = list(files), list(files.values())
@@ -226,10 +215,7 @@ def _join(files: dict[Path, xr.Dataset], duplicates: str) -> xr.Dataset:
                 )
                 for one in (part[name], array)
             ]
-            if (
-                _unit_key(forms[0][0]) != _unit_key(forms[1][0])
-                or forms[0][1] != forms[1][1]
-            ):
+            if not same_unit(forms[0][0], forms[1][0]) or forms[0][1] != forms[1][1]:
                 raise InputError(
                     f"{show(name)} has the units and sizes {forms[0]} in {path}, but "
                     f"{forms[1]} in {paths[0]}. Read the files separately."

@@ -1,5 +1,6 @@
 """Read time series from text files, workbooks and netCDF."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import xarray as xr
 
 from smxr._errors import InputError, listing, show, warn
 from smxr._types import Array
+from smxr._units import same_unit
 from smxr.io._gridded_records import read_grids
 from smxr.io._merge_timestamps import merge_repeats
 from smxr.io._paths import NETCDF, PathLike, find_files, read_bytes
@@ -217,8 +219,9 @@ def _stack(tables: list[RawTable], names: dict[int, str]) -> tuple[Array, str | 
     """Join one variable from the tables that have it, under `names` by position."""
     columns = {i: _column(tables[i], name) for i, name in names.items()}
     units = {unit: i for i, (_, unit) in columns.items() if unit}
-    if len(units) > 1:
-        (one, i), (two, j) = list(units.items())[:2]
+    for (one, i), (two, j) in itertools.pairwise(units.items()):
+        if same_unit(one, two):
+            continue
         raise InputError(
             f"{show(names[i])} is in {one} in {tables[i].source}, but in {two} in "
             f"{tables[j].source}. Read the files separately and convert one."

@@ -14,10 +14,11 @@ from smxr._limits import check_model_size, check_states
 from smxr._ragged import heads
 from smxr._types import Array, Duration, Label
 from smxr.model._schema import CORE, FIELDS, label_array
+from smxr.observations._find_time import is_dated
 from smxr.observations._sampling_step import on_step, snap_to_step
 from smxr.observations._state_codes import lookup, natural_order
 from smxr.observations._table_unit import read_stamp
-from smxr.observations._time_axis import CALENDAR, calendar_groups, is_dated
+from smxr.observations._time_axis import CALENDAR, calendar_groups
 
 _REQUIRED = ("state", "next_state", "duration")
 

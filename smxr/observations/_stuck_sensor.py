@@ -6,7 +6,7 @@ import xarray as xr
 from smxr._errors import show, warn
 from smxr._ragged import heads
 from smxr.model._validate import place
-from smxr.observations._time_axis import find_time
+from smxr.observations._find_time import find_time
 
 _SHORTEST = 100  # Samples; a shorter repeat is never reported.
 _RATIO = 10  # How far a repeat must exceed the 99th percentile of the others.

@@ -1,6 +1,5 @@
 """Thresholds as users give them, in the units of the data."""
 
-import functools
 import itertools
 import re
 from collections.abc import Iterable
@@ -10,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from smxr._errors import InputError, show
+from smxr._units import parse_unit, unit_registry
 from smxr.model._labelled import join_exactly
 from smxr.model._validate import refuse
 
@@ -89,8 +89,8 @@ def _convert(cut: xr.DataArray, units: str, data: xr.DataArray) -> xr.DataArray:
             f"them, as in data[{name}].attrs['units'] = 'm/s', or give a plain number."
         )
     try:
-        source, target = _unit(units), _unit(data.attrs["units"])
-        values = _registry().Quantity(cut.data, source).to(target).magnitude
+        source, target = parse_unit(units), parse_unit(data.attrs["units"])
+        values = unit_registry().Quantity(cut.data, source).to(target).magnitude
     except Exception as error:  # pint lets the errors of its parser through.
         raise InputError(
             f"Cannot convert a threshold of {name} from '{units}' to the data's "
@@ -102,22 +102,3 @@ def _convert(cut: xr.DataArray, units: str, data: xr.DataArray) -> xr.DataArray:
         if np.isscalar(values)
         else cut.copy(data=values)
     )
-
-
-def _unit(text: str) -> Any:
-    """Parse pint's spellings, and those of CF such as ``m s-1``."""
-    text = re.sub(r"(?<=[A-Za-z])(-?\d)", r"**\1", text)
-    text = re.sub(r"(?<=[A-Za-z])\.(?=[A-Za-z])", " ", text)
-    text = re.sub(
-        r"(?i)^deg(?:rees?)?[_ ]?([CF])(?:elsius)?$",
-        lambda m: f"deg{m[1].upper()}",
-        text,
-    )
-    return _registry().Unit(re.sub(r"(?i)\b(kts?|kn|knots?)\b", "knot", text))
-
-
-@functools.cache
-def _registry() -> Any:
-    import pint
-
-    return pint.UnitRegistry()

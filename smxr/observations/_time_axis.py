@@ -17,6 +17,7 @@ from smxr._durations import (
 )
 from smxr._errors import InputError, choices, listing, show
 from smxr._types import Array, Duration
+from smxr.observations._find_time import find_time
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 CALENDAR = ("month", "season", "year")
@@ -36,21 +37,6 @@ class TimeAxis:
         if max_gap is None:
             return 0
         return int(duration(max_gap, unit, "max_gap") / self.step * (1 + 1e-9))
-
-
-def find_time(data: xr.DataArray) -> Hashable | None:
-    """Return the coordinate that holds time, known by CF attributes, type or name."""
-    ranks = {}
-    for name, coord in data.coords.items():
-        if coord.ndim == 1:
-            dates = is_dated(coord.data)
-            marked = coord.attrs.get("standard_name") == "time" or (
-                coord.attrs.get("axis") == "T"
-            )
-            named = str(name).lower() in ("time", "valid_time")
-            if dates or marked or named or coord.dtype.kind == "m":
-                ranks[name] = (marked or named, dates, name in data.dims, marked)
-    return max(ranks, key=ranks.__getitem__, default=None)
 
 
 def on_time_axis(
@@ -115,13 +101,6 @@ def local_times(times: xr.DataArray) -> Any:
     if "timezone" not in times.attrs or times.dtype.kind != "M":
         return times
     return pd.Series(times.values).dt.tz_localize("UTC").dt.tz_convert(times.timezone)
-
-
-def is_dated(values: Any) -> bool:
-    """Tell whether a 1-D array holds dates, of any calendar. Computes nothing."""
-    if values.dtype == object and len(values):
-        return hasattr(values[0], "calendar")
-    return values.dtype.kind == "M"
 
 
 def _offsets(times: xr.DataArray, unit: str) -> Array:

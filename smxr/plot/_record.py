@@ -10,11 +10,12 @@ import xarray as xr
 from smxr._durations import as_durations, conversion, duration
 from smxr._errors import InputError, listing, show
 from smxr.model._schema import labels_of, position, time_unit
+from smxr.observations._find_time import find_time
 from smxr.observations._from_pandas import as_xarray
 from smxr.observations._sojourn_table import read_sojourn_table
 from smxr.observations._sojourns import sojourns
 from smxr.observations._table_unit import read_stamp, stamp
-from smxr.observations._time_axis import CALENDAR, calendar_groups, find_time
+from smxr.observations._time_axis import CALENDAR, calendar_groups
 from smxr.plot._panels import NothingToDraw
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from smxr._errors import listing, show
 from smxr._types import Array
-from smxr.io.tabular._column_names import as_unit, clean
+from smxr._units import as_unit
+from smxr.io.tabular._column_names import clean
 from smxr.io.tabular._delimited_bulk import Cells, is_text
 from smxr.io.tabular._numbers import BLANKS, MISSING, readings
 from smxr.io.tabular._raw_table import RawTable

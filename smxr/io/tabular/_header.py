@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
-from smxr.io.tabular._column_names import as_unit, stem
+from smxr._units import as_unit
+from smxr.io.tabular._column_names import stem
 from smxr.io.tabular._numbers import MISSING
 
 _VALUE = re.compile(

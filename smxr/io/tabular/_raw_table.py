@@ -10,9 +10,9 @@ import pandas as pd
 
 from smxr._errors import InputError, choices, show
 from smxr._types import Array
+from smxr._units import as_unit
 from smxr.io._paths import NETCDF, read_content
 from smxr.io.tabular._column_names import (
-    as_unit,
     clean,
     key,
     split_unit,
