@@ -21,7 +21,7 @@ Columns: TypeAlias = Mapping[str, str | Sequence[str] | None]
 Roles: TypeAlias = dict[str, list[str]]
 
 # Each role with the names that it goes by. A name before '|' outranks those after it.
-_NAMES = {
+_ROLE_NAMES = {
     "state": "state | fromstate statefrom currentstate previousstate oldstate stateh "
     "operationstate stan tilstand | from",
     "next_state": "nextstate | tostate stateto newstate statej | next to",
@@ -38,9 +38,16 @@ _NAMES = {
     "censored": "censored rightcensored censor",
     "status": "status | event observed",
 }
-_TIMES = ("start", "end", "time")
-_LABELS = ("state", "next_state", "realization", "left_censored", "censored", "status")
-LOG_NAMES = TIME_NAMES.union(*(names.split() for names in _NAMES.values())) - {"|"}
+_TIME_ROLES = ("start", "end", "time")
+_LABEL_ROLES = (
+    "state",
+    "next_state",
+    "realization",
+    "left_censored",
+    "censored",
+    "status",
+)
+LOG_NAMES = TIME_NAMES.union(*(names.split() for names in _ROLE_NAMES.values())) - {"|"}
 
 YES = frozenset(("1", "1.0", "true", "t", "yes", "y", "x", "tak", "ja", "prawda"))
 NO = frozenset(("0", "0.0", "false", "f", "no", "n", "nie", "nei", "nej", "fałsz"))
@@ -57,14 +64,14 @@ def check_columns(columns: Columns | None) -> dict[str, list[str]]:
         )
     given = {}
     for role, names in (columns or {}).items():
-        if role not in _NAMES:
+        if role not in _ROLE_NAMES:
             raise InputError(
                 f"columns has the key {show(role)}; its keys are our names and its "
-                f"values the file's. {choices(role, _NAMES)}"
+                f"values the file's. {choices(role, _ROLE_NAMES)}"
             )
         many = isinstance(names, list | tuple)
         listed = list(names or []) if many or names is None else [names]
-        if len(listed) > 1 and role not in _TIMES:
+        if len(listed) > 1 and role not in _TIME_ROLES:
             raise InputError(
                 f"columns gives {show(names)} for '{role}'. Name only one."
             )
@@ -75,16 +82,17 @@ def check_columns(columns: Columns | None) -> dict[str, list[str]]:
 def may_be_labels(name: str, given: Roles) -> bool:
     """Tell whether a column might hold labels or flags, whose spelling matters."""
     return stem(name) == "mode" or any(
-        _bare(name) in _NAMES[role].split()
+        _without_suffix(name) in _ROLE_NAMES[role].split()
         or any(
             key(name) in (key(one), stem(one)) or stem(name) == key(one)
             for one in given.get(role, [])
         )
-        for role in _LABELS
+        for role in _LABEL_ROLES
     )
 
 
-def _bare(name: str) -> str:
+def _without_suffix(name: str) -> str:
+    """Reduce 'Ship ID' or 'start_utc' to the word that tells its role."""
     return re.sub(r"(?<=...)(id|no|nr|name|utc)$", "", stem(name))
 
 
@@ -100,13 +108,13 @@ def find_roles(table: RawTable, given: Roles) -> Roles:
     def free() -> list[str]:
         return other_columns(table, roles)
 
-    for role, known in _NAMES.items():
+    for role, known in _ROLE_NAMES.items():
         for rank in known.split("|"):
             if role in roles:
                 break
-            names = [n for n in free() if _bare(n) in rank.split()]
-            names = [n for n in names if _suits(table, n, role, roles)]
-            if len(names) == 2 and role in _TIMES:
+            names = [n for n in free() if _without_suffix(n) in rank.split()]
+            names = [n for n in names if _content_fits(table, n, role, roles)]
+            if len(names) == 2 and role in _TIME_ROLES:
                 names.sort(key=lambda name: is_clock(table, name))
                 if is_clock(table, names[1]) and not is_clock(table, names[0]):
                     roles[role] = names
@@ -145,21 +153,23 @@ def find_roles(table: RawTable, given: Roles) -> Roles:
     return roles
 
 
-def _suits(table: RawTable, name: str, role: str, roles: Roles) -> bool:
+def _content_fits(table: RawTable, name: str, role: str, roles: Roles) -> bool:
     """Check by its content a column whose name has other meanings too."""
     if stem(name) in ("from", "to"):
         dated = is_date(first_cell(table, name))
         has_state = any(stem(other) == "state" for other in table.cells)
         has_from = any(stem(other) == "from" for other in table.cells)
-        return (role in _TIMES) == (dated or (has_state and has_from))
+        return (role in _TIME_ROLES) == (dated or (has_state and has_from))
     if role == "status":
         words = {text.lower() for text in labels(table, name)[1] if text}
         return bool(words) and (
             words <= YES | NO | OBSERVED or bool(CENSORED & set(map(key, words)))
         )
-    if role == "realization" and _bare(name) != "realization":
+    if role == "realization" and _without_suffix(name) != "realization":
         texts = labels(table, name)[1]
-        if _bare(name) == "unit" and all(is_time_unit(text) for text in texts):
+        if _without_suffix(name) == "unit" and all(
+            is_time_unit(text) for text in texts
+        ):
             raise table.error(
                 name,
                 0,
@@ -185,7 +195,7 @@ def unit_in_name(name: str) -> str | None:
 def _is_duration(table: RawTable, name: str) -> bool:
     unit = unit_in_name(name)
     rest = key(name).removesuffix(key(unit or ""))
-    return bool(unit) and rest in ("", *_NAMES["duration"].split())
+    return bool(unit) and rest in ("", *_ROLE_NAMES["duration"].split())
 
 
 def _find_time(table: RawTable, roles: Roles, free: list[str], given: Roles) -> None:

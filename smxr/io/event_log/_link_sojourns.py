@@ -9,6 +9,10 @@ from smxr._types import Array
 from smxr.io.event_log._column_roles import Roles
 from smxr.io.tabular._raw_table import RawTable
 
+# Relative to the largest time: a few hundred roundings of a float, which sums and
+# conversions of units stay below.
+_FLOAT_ERROR = 1e-13
+
 
 @dataclass
 class Rows:
@@ -32,7 +36,7 @@ class Rows:
         return np.append(self.realization[1:] == self.realization[:-1], False)
 
 
-def _next(values: Array) -> Array:
+def _of_next_row(values: Array) -> Array:
     return np.roll(values, -1)
 
 
@@ -47,8 +51,12 @@ def sort_rows(rows: Rows, table: RawTable) -> Rows:
     if (steps < 0).any() and not disordered:
         rows = rows.take(slice(None, None, -1))
     rows = rows.take(np.lexsort((rows.duration, rows.start, rows.realization)))
-    tied = rows.followed & (rows.start == _next(rows.start)) & np.isnan(rows.duration)
-    tied &= rows.state != _next(rows.state)
+    tied = (
+        rows.followed
+        & (rows.start == _of_next_row(rows.start))
+        & np.isnan(rows.duration)
+    )
+    tied &= rows.state != _of_next_row(rows.state)
     if disordered and tied.any():
         i = int(tied.argmax())
         raise InputError(
@@ -61,41 +69,49 @@ def sort_rows(rows: Rows, table: RawTable) -> Rows:
 
 
 def link_rows(
-    rows: Rows, table: RawTable, time_unit: str, slack: float, has_next: bool
+    rows: Rows,
+    table: RawTable,
+    *,
+    time_unit: str,
+    rounding: float,
+    has_next_state: bool,
 ) -> Rows:
-    """Find each row's end and next state, and merge the rows of one sojourn.
+    """Turn sorted rows into sojourns, with -1 as the next state of a censored one.
 
-    Rows within `slack` of each other touch. Without `has_next`, a row's next state is
-    that of the row which follows it.
+    Rows within `rounding` of each other touch. Without `has_next_state`, a row's
+    next state is that of the row which follows it.
     """
     followed, timed = rows.followed, not np.isnan(rows.start).all()
-    room = np.where(followed, _next(rows.start) - rows.start, np.nan)
-    duration = np.where(np.isnan(rows.duration), room, rows.duration)
-    gap = room - duration
-    slack += 1e-13 * np.abs(rows.start).max() if timed else 0
-    if (gap < -slack).any():
-        i = int(np.argmax(gap < -slack))
+    until_next = np.where(followed, _of_next_row(rows.start) - rows.start, np.nan)
+    duration = np.where(np.isnan(rows.duration), until_next, rows.duration)
+    gap = until_next - duration
+    rounding += _FLOAT_ERROR * np.abs(rows.start).max() if timed else 0
+    if (gap < -rounding).any():
+        i = int(np.argmax(gap < -rounding))
         raise InputError(
             f"{table.place(rows.row[i + 1])}: this sojourn starts {show(-gap[i])} "
             f"{time_unit} before the one in {table.place(rows.row[i])} ends "
-            f"({np.sum(gap < -slack):,} overlap in all). Correct the times or, if the "
-            "rows are of different realizations, pass columns={'realization': ...}."
+            f"({np.sum(gap < -rounding):,} overlap in all). Correct the times or, "
+            "if the rows are of different realizations, pass "
+            "columns={'realization': ...}."
         )
-    apart = gap > slack
-    touching = followed & ~apart & ~rows.censored
-    if has_next:
+    before_gap = gap > rounding
+    touching = followed & ~before_gap & ~rows.censored
+    if has_next_state:
         # Without times, the rows of a realization need not be consecutive.
         touching &= timed
         next_state = rows.next_state
         _check_chain(rows, touching & (next_state >= 0), table)
     else:
-        next_state = np.where(touching, _next(rows.state), -1)
-        _warn_of_gaps(rows, apart & ~rows.censored, gap, table, time_unit)
+        next_state = np.where(touching, _of_next_row(rows.state), -1)
+        _warn_of_gaps(
+            rows, before_gap & ~rows.censored, gap, table, time_unit=time_unit
+        )
     continues = (
-        touching & (next_state == rows.state) & (_next(rows.state) == rows.state)
+        touching & (next_state == rows.state) & (_of_next_row(rows.state) == rows.state)
     )
     next_state = np.where(rows.censored | (next_state == rows.state), -1, next_state)
-    begins_unseen = (apart & (next_state != _next(rows.state))) | (
+    begins_unseen = (before_gap & (next_state != _of_next_row(rows.state))) | (
         followed & (rows.state < 0)
     )
     rows = replace(rows, left_censored=rows.left_censored | np.roll(begins_unseen, 1))
@@ -108,7 +124,8 @@ def link_rows(
 
 
 def _check_chain(rows: Rows, linked: Array, table: RawTable) -> None:
-    broken = linked & (rows.next_state != _next(rows.state))
+    """Refuse a `linked` row whose next state is not that of the row after it."""
+    broken = linked & (rows.next_state != _of_next_row(rows.state))
     broken &= rows.next_state != rows.state
     if broken.any():
         i = int(broken.argmax())
@@ -121,19 +138,19 @@ def _check_chain(rows: Rows, linked: Array, table: RawTable) -> None:
 
 
 def _warn_of_gaps(
-    rows: Rows, apart: Array, gap: Array, table: RawTable, time_unit: str
+    rows: Rows, before_gap: Array, gap: Array, table: RawTable, *, time_unit: str
 ) -> None:
-    if apart.any():
-        i = int(apart.argmax())
+    if before_gap.any():
+        i = int(before_gap.argmax())
         warn(
             f"{table.place(rows.row[i])}: this sojourn ends {show(gap[i])} {time_unit} "
-            f"before the next one starts ({apart.sum():,} gaps in all). The sojourns "
-            "beside a gap were taken as censored. If each lasts until the next starts, "
-            "pass columns={'end': None, 'duration': None}."
+            f"before the next one starts ({before_gap.sum():,} gaps in all). The "
+            "sojourns beside a gap were taken as censored. If each lasts until the "
+            "next starts, pass columns={'end': None, 'duration': None}."
         )
 
 
-def enter_next_states(rows: Rows, table: RawTable, roles: Roles) -> Rows:
+def as_entered_states(rows: Rows, table: RawTable, roles: Roles) -> Rows:
     """Turn rows of (time, from, to) into rows of the state entered at that time."""
     broken = rows.followed & (rows.next_state != np.roll(rows.state, -1))
     if broken.any():
@@ -149,12 +166,17 @@ def enter_next_states(rows: Rows, table: RawTable, roles: Roles) -> Rows:
 
 
 def close_open_rows(
-    rows: Rows, table: RawTable, roles: Roles, until: float | None, has_next: bool
+    rows: Rows,
+    table: RawTable,
+    roles: Roles,
+    *,
+    until: float | None,
+    has_next_state: bool,
 ) -> Rows:
     """Censor the last row of a realization if its end is unknown."""
     unknown = np.isnan(rows.duration)
     last = unknown & ~rows.followed
-    jumps = has_next & (rows.next_state >= 0) & (rows.next_state != rows.state)
+    jumps = has_next_state & (rows.next_state >= 0) & (rows.next_state != rows.state)
     length = roles.get("duration") or roles.get("end")
     lost = unknown & np.isnan(rows.start) & (rows.followed | jumps)
     if length and (lost := lost | (last & jumps & ~rows.censored)).any():

@@ -8,11 +8,14 @@ import pandas as pd
 
 from smxr._durations import conversion, seconds_in
 from smxr._errors import InputError, show
-from smxr._types import Array
+from smxr._types import Array, Date
 from smxr.io.event_log._column_roles import Roles, unit_in_name
 from smxr.io.event_log._parse_values import read_durations
 from smxr.io.tabular._raw_table import RawTable
 from smxr.io.tabular._time_columns import read_times, require_times
+
+# Relative. It lets a stated duration count a year as 365 days.
+_DURATION_MISMATCH = 1e-3
 
 
 class Timing(NamedTuple):
@@ -20,17 +23,19 @@ class Timing(NamedTuple):
 
     start: Array
     duration: Array
-    slack: float  # The error that the rounding of stated durations may hide.
+    rounding: float  # The error that the rounding of stated durations may hide.
     until: float | None = None
-    reported: Array | None = None  # The starts as the sojourn table gives them.
+    shown_start: Array | None = None  # The starts as the sojourn table gives them.
 
 
-def read_timing(table: RawTable, roles: Roles, time_unit: str, until: object) -> Timing:
+def read_timing(
+    table: RawTable, roles: Roles, *, time_unit: str, until: Date | float | None
+) -> Timing:
     """Read the columns of times, and the user's end of observation like one of them."""
     unknown = np.full(len(table.lines), np.nan)
-    duration, slack = unknown, 0.0
+    duration, rounding = unknown, 0.0
     if "duration" in roles:
-        duration, slack = read_durations(table, roles["duration"][0], time_unit)
+        duration, rounding = read_durations(table, roles["duration"][0], time_unit)
     first = roles.get("start") or roles.get("time")
     if not first:
         if until is not None:
@@ -38,7 +43,7 @@ def read_timing(table: RawTable, roles: Roles, time_unit: str, until: object) ->
                 f"observed_until needs a log with times, but {table.source} has only "
                 "durations. Leave it out."
             )
-        return Timing(unknown, duration, slack)
+        return Timing(unknown, duration, rounding)
     sources = {"start": (table, first)}
     if "end" in roles:
         sources["end"] = (table, roles["end"])
@@ -69,17 +74,23 @@ def read_timing(table: RawTable, roles: Roles, time_unit: str, until: object) ->
     start = floats["start"]
     if "end" in floats:
         span = floats["end"] - start
-        _check_span(table, roles, span, np.abs(span - duration) - 2 * slack, time_unit)
+        _check_span(
+            table,
+            roles,
+            span,
+            mismatch=np.abs(span - duration) - 2 * rounding,
+            time_unit=time_unit,
+        )
         duration = np.where(np.isnan(span), duration, span)
-        slack = slack if np.isnan(span).any() else 0.0
+        rounding = rounding if np.isnan(span).any() else 0.0
     end = floats["until"][0] if "until" in floats else None
     return Timing(
-        start, duration, slack, end, starts if starts.dtype.kind == "M" else start
+        start, duration, rounding, end, starts if starts.dtype.kind == "M" else start
     )
 
 
 def _check_span(
-    table: RawTable, roles: Roles, span: Array, mismatch: Array, time_unit: str
+    table: RawTable, roles: Roles, span: Array, *, mismatch: Array, time_unit: str
 ) -> None:
     """Check the time from start to end, also against any stated duration."""
     if (span < 0).any():
@@ -90,7 +101,7 @@ def _check_span(
             f"{show(-span[row])} {time_unit} before the start, so the duration is "
             "negative. Correct or remove the row.",
         )
-    if (wrong := mismatch > 1e-3 * span).any():
+    if (wrong := mismatch > _DURATION_MISMATCH * span).any():
         row = int(wrong.argmax())
         raise table.error(
             roles["duration"][0],

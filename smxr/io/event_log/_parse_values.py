@@ -28,6 +28,9 @@ from smxr.io.tabular._column_values import (
 from smxr.io.tabular._numbers import MISSING
 from smxr.io.tabular._raw_table import RawTable
 
+# Durations with more decimals than this count as rounded to the next one.
+_MOST_DECIMALS = 6
+
 
 def typed_labels(texts: list[str]) -> Array:
     """Return labels as integers if every one is plainly so, else as text."""
@@ -78,7 +81,7 @@ def _warn_of_lookalikes(names: list[str], source: str) -> None:
             )
 
 
-def read_flags(table: RawTable, roles: Roles, role: str) -> Array:
+def read_censoring(table: RawTable, roles: Roles, role: str) -> Array:
     """Return where the column in `role`, if any, says that a sojourn is censored."""
     if role not in roles:
         return np.zeros(len(table.lines), dtype=bool)
@@ -118,7 +121,8 @@ def read_durations(table: RawTable, name: str, time_unit: str) -> tuple[Array, f
     if bad.any():
         codes, texts = pd.factorize(table.cells[name][bad])
         values[bad] = (
-            np.array([_spelled(t.strip(), unit) for t in texts])[codes] * factor
+            np.array([_spelled_duration(t.strip(), unit) for t in texts])[codes]
+            * factor
         )
         bad &= np.isnan(values)
     require_numbers(table, name, numbers._replace(values=values, bad=bad))
@@ -129,10 +133,12 @@ def read_durations(table: RawTable, name: str, time_unit: str) -> tuple[Array, f
             f"but a duration cannot be negative ({np.sum(values < 0):,} are). Correct "
             "or remove the row.",
         )
-    return values, 0.0 if numbers.bad.any() else _rounding(numbers.values) * factor
+    return values, 0.0 if numbers.bad.any() else _half_last_decimal(
+        numbers.values
+    ) * factor
 
 
-def _spelled(text: str, unit: str) -> float:
+def _spelled_duration(text: str, unit: str) -> float:
     """Read '36:30:00', '2 days' or 'PT6H' in `unit`; NaN if it is none of them."""
     if clock := re.fullmatch(r"(-?)(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d*)?))?", text):
         if clock[4] is None and seconds_in(unit) < 3600:
@@ -146,13 +152,13 @@ def _spelled(text: str, unit: str) -> float:
         return np.nan
 
 
-def _rounding(values: Array) -> float:
+def _half_last_decimal(values: Array) -> float:
     """Return half a step of the last decimal that the values use."""
-    values = values[np.abs(values) < 1e12]
-    for decimals in range(7):
+    values = values[np.abs(values) < 1e12]  # Larger floats have no exact decimals.
+    for decimals in range(_MOST_DECIMALS + 1):
         if (np.abs(values - values.round(decimals)) < 1e-9).all():
             return 0.5 * 10.0**-decimals
-    return 5e-8
+    return 0.5 * 10.0 ** -(_MOST_DECIMALS + 1)
 
 
 def read_realizations(table: RawTable, roles: Roles) -> tuple[Array, Array]:

@@ -1,13 +1,11 @@
 """Read a log of sojourns or of state changes as a sojourn table."""
 
-import datetime
-
 import numpy as np
 import pandas as pd
 
 from smxr._durations import seconds_in, time_unit_name
 from smxr._errors import InputError, listing
-from smxr._types import Array
+from smxr._types import Array, Date
 from smxr.io._paths import PathLike, find_files
 from smxr.io.event_log._column_roles import (
     LOG_NAMES,
@@ -19,14 +17,14 @@ from smxr.io.event_log._column_roles import (
 )
 from smxr.io.event_log._link_sojourns import (
     Rows,
+    as_entered_states,
     close_open_rows,
-    enter_next_states,
     link_rows,
     sort_rows,
 )
 from smxr.io.event_log._parse_times import read_timing
 from smxr.io.event_log._parse_values import (
-    read_flags,
+    read_censoring,
     read_realizations,
     read_states,
 )
@@ -37,7 +35,17 @@ from smxr.io.tabular._raw_table import read_raw_table
 from smxr.io.tabular._reader_options import Missing, ReaderOptions
 from smxr.observations._table_unit import stamp
 
-_OURS = ("realization", "state", "next_state", "duration", "start", "left_censored")
+# A column of the file that has one of these names, but not that role, is renamed.
+_OWN_COLUMNS = (
+    "realization",
+    "state",
+    "next_state",
+    "duration",
+    "start",
+    "left_censored",
+)
+# Ten microseconds: above the float error of a time some centuries into a record.
+_SECOND_DECIMALS = 5
 
 
 def read_log(
@@ -45,7 +53,7 @@ def read_log(
     *,
     columns: Columns | None = None,
     time_unit: str,
-    observed_until: str | float | datetime.date | np.datetime64 | None = None,
+    observed_until: Date | float | None = None,
     time_format: str | None = None,
     timezone: str | None = None,
     decimal: str | None = None,
@@ -126,8 +134,8 @@ def read_log(
     roles = find_roles(table, given)
     states, codes = read_states(table, roles)
     realizations, realization = read_realizations(table, roles)
-    timing = read_timing(table, roles, time_unit, observed_until)
-    dated = timing.reported is not None and timing.reported.dtype.kind == "M"
+    timing = read_timing(table, roles, time_unit=time_unit, until=observed_until)
+    dated = timing.shown_start is not None and timing.shown_start.dtype.kind == "M"
     rows = Rows(
         row=np.arange(len(table.lines)),
         realization=realization,
@@ -135,41 +143,51 @@ def read_log(
         next_state=codes[-1],
         start=timing.start,
         duration=timing.duration,
-        censored=read_flags(table, roles, "status")
-        | read_flags(table, roles, "censored"),
-        left_censored=read_flags(table, roles, "left_censored"),
+        censored=read_censoring(table, roles, "status")
+        | read_censoring(table, roles, "censored"),
+        left_censored=read_censoring(table, roles, "left_censored"),
     )
-    check_rows(rows, table, roles, given, states, dated)
+    check_rows(rows, table, roles, given=given, states=states, dated=dated)
     rows = sort_rows(rows, table)
-    has_next = "next_state" in roles
-    if has_next and "time" in roles:
-        rows, has_next = enter_next_states(rows, table, roles), False
-    rows = close_open_rows(rows, table, roles, timing.until, has_next)
-    rows = link_rows(rows, table, time_unit, timing.slack, has_next)
+    has_next_state = "next_state" in roles
+    if has_next_state and "time" in roles:
+        rows, has_next_state = as_entered_states(rows, table, roles), False
+    rows = close_open_rows(
+        rows, table, roles, until=timing.until, has_next_state=has_next_state
+    )
+    rows = link_rows(
+        rows,
+        table,
+        time_unit=time_unit,
+        rounding=timing.rounding,
+        has_next_state=has_next_state,
+    )
     if dated and "duration" not in roles:
         # Equal spans of time must give equal floats, wherever in the record they lie.
         step = seconds_in(time_unit)
-        rows.duration = np.round(rows.duration * step, 5) / step
+        rows.duration = np.round(rows.duration * step, _SECOND_DECIMALS) / step
 
     result = (
-        {"realization": _labelled(realizations, rows.realization)}
+        {"realization": _labels_of(realizations, rows.realization)}
         if "realization" in roles
         else {}
     )
-    result["state"] = _labelled(states, rows.state)
-    result["next_state"] = _labelled(states, rows.next_state, gaps=True)
+    result["state"] = _labels_of(states, rows.state)
+    result["next_state"] = _labels_of(states, rows.next_state, gaps=True)
     result["duration"] = rows.duration
-    if timing.reported is not None:
-        result["start"] = timing.reported[rows.row]
+    if timing.shown_start is not None:
+        result["start"] = timing.shown_start[rows.row]
     if "left_censored" in roles or rows.left_censored.any():
         result["left_censored"] = rows.left_censored
     for name in other_columns(table, roles):
         values = infer_column(table, name, strict=False)[0]
-        result[f"original_{name}" if name in _OURS else name] = values[rows.row]
+        result[f"original_{name}" if name in _OWN_COLUMNS else name] = values[rows.row]
     return stamp(pd.DataFrame(result, copy=False), time_unit)
 
 
-def _labelled(labels: Array, codes: Array, gaps: bool = False) -> Array:
+def _labels_of(
+    labels: Array, codes: Array, *, gaps: bool = False
+) -> pd.api.extensions.ExtensionArray:
     """Look labels up; with `gaps`, in a type that can hold a missing one for -1."""
     dtype = "Int64" if gaps and labels.dtype != object else None
     return pd.Series(labels, dtype=dtype).array.take(codes, allow_fill=gaps)

@@ -17,7 +17,13 @@ from smxr.io.tabular._time_columns import CLOCK_NAMES
 
 
 def check_rows(
-    rows: Rows, table: RawTable, roles: Roles, given: Roles, states: Array, dated: bool
+    rows: Rows,
+    table: RawTable,
+    roles: Roles,
+    *,
+    given: Roles,
+    states: Array,
+    dated: bool,
 ) -> None:
     """Check rows in the file's order; `given` holds the roles that the user chose."""
     _check_states(rows, table, roles, states)
@@ -27,7 +33,7 @@ def check_rows(
     if changes and "realization" not in roles | given:
         _check_one_history(rows, table, roles)
     if "time" in roles and "time" not in given and not dated:
-        _check_moments(rows, table, roles["time"][0])
+        _check_clock_advances(rows, table, roles["time"][0])
 
 
 def _check_states(rows: Rows, table: RawTable, roles: Roles, states: Array) -> None:
@@ -64,7 +70,7 @@ def _steps(rows: Rows, group: Array) -> tuple[Array, Array]:
     return np.diff(rows.start)[within], np.diff(rows.state)[within]
 
 
-def _check_moments(rows: Rows, table: RawTable, name: str) -> None:
+def _check_clock_advances(rows: Rows, table: RawTable, name: str) -> None:
     if stem(name) in CLOCK_NAMES and (_steps(rows, rows.realization)[0] < 0).any():
         raise InputError(
             f"{table.source}: the numbers in {show(name)} do not increase. Pass "
@@ -77,6 +83,7 @@ def _check_one_history(rows: Rows, table: RawTable, roles: Roles) -> None:
     """Refuse to chain the changes of several objects that a column tells apart."""
 
     def faults(group: Array) -> int:
+        """Count the repeated states; time that runs both ways counts as two."""
         time, state = _steps(rows, group)
         turns = (time < 0).any() and (time > 0).any()
         return int(2 * turns + np.sum(state == 0))
