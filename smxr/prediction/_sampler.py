@@ -14,7 +14,7 @@ from smxr._types import Array
 from smxr.model import _chain
 from smxr.model._members import Members
 from smxr.prediction._reduce import until_entering, weighted
-from smxr.prediction.solver._lattice import Stays
+from smxr.prediction.solver._discretise import Stays
 
 _ROUND = 1 << 17  # Jumps drawn at a time, if there are not more paths than that.
 _WIDE = 2_048  # Paths enough to make a step of NumPy worth its overhead.

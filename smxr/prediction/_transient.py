@@ -16,8 +16,9 @@ from smxr.model._members import Members, checked, finish
 from smxr.model._schema import STATE, extra_dims, labels_of, position, time_unit
 from smxr.prediction._arguments import chosen_states, over_lead_times
 from smxr.prediction.solver._atom_paths import Jumps
-from smxr.prediction.solver._lattice import Stays, check_tolerance
+from smxr.prediction.solver._discretise import Stays
 from smxr.prediction.solver._occupancy import occupancy
+from smxr.prediction.solver._refinement import check_tolerance
 
 
 def transient_probabilities(

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smxr._types import Array
-from smxr.prediction.solver._lattice import FUZZ, Renewal, Stays, Transform
+from smxr.prediction.solver._discretise import FUZZ, Stays
+from smxr.prediction.solver._renewal import Renewal, Transform
 
 _MOST_GENERATIONS = 10_000
 _MOST_ENTRIES = 2_000_000

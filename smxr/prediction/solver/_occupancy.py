@@ -12,14 +12,9 @@ import numpy as np
 from smxr._limits import check_solver_steps, solver_steps
 from smxr._types import Array
 from smxr.prediction.solver._atom_paths import Entries, Jumps, on_lattice, one_by_one
-from smxr.prediction.solver._lattice import (
-    FUZZ,
-    Transform,
-    common_parts,
-    error_left,
-    node_masses,
-    spread,
-)
+from smxr.prediction.solver._discretise import FUZZ, common_parts, node_masses, spread
+from smxr.prediction.solver._refinement import error_left
+from smxr.prediction.solver._renewal import Transform
 
 TOLERANCE = 1e-6
 SCATTERED_TOLERANCE = 1e-4  # For atoms that share no step of `_COARSE` or fewer parts.

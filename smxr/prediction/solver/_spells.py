@@ -12,15 +12,9 @@ from smxr._errors import warn
 from smxr._limits import check_solver_steps, solver_steps
 from smxr._types import Array
 from smxr.model._members import Members
-from smxr.prediction.solver._lattice import (
-    NOISE,
-    Renewal,
-    Stays,
-    Transform,
-    common_parts,
-    error_left,
-    node_masses,
-)
+from smxr.prediction.solver._discretise import Stays, common_parts, node_masses
+from smxr.prediction.solver._refinement import error_left
+from smxr.prediction.solver._renewal import NOISE, Renewal, Transform
 
 _FIRST_STEPS = 16
 _MOST_CELLS = 1 << 14  # Atoms on a finer lattice are treated as if on none.
