@@ -11,11 +11,11 @@ from smxr._durations import conversion, duration, is_time_unit
 from smxr._errors import InputError, listing, warn
 from smxr._types import Array, Duration
 from smxr.model import _chain
+from smxr.model._chain import until_entering, weighted
 from smxr.model._labelled import along_states, by_state, join_exactly, numbers
 from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._schema import STATE, labels_of, time_unit
 from smxr.model._validate import refuse
-from smxr.prediction._reduce import until_entering, weighted
 
 
 def embedded_stationary(model: xr.Dataset) -> xr.DataArray:

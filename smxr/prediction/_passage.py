@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from smxr._types import Array
+from smxr.model._chain import until_entering
 from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._schema import STATE
 from smxr.prediction._arguments import chosen_states
-from smxr.prediction._reduce import until_entering
 
 
 def mean_first_passage(model: xr.Dataset, targets: Any) -> xr.DataArray:

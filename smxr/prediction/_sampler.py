@@ -12,8 +12,8 @@ import numpy as np
 from smxr._limits import check_jumps
 from smxr._types import Array
 from smxr.model import _chain
+from smxr.model._chain import until_entering, weighted
 from smxr.model._members import Members
-from smxr.prediction._reduce import until_entering, weighted
 from smxr.prediction.solver._discretise import Stays
 
 _ROUND = 1 << 17  # Jumps drawn at a time, if there are not more paths than that.

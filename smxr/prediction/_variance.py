@@ -8,9 +8,9 @@ import xarray as xr
 from smxr._durations import duration
 from smxr._types import Array, Duration
 from smxr.model import _chain
+from smxr.model._chain import until_entering, weighted
 from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._schema import STATE, time_unit
-from smxr.prediction._reduce import until_entering, weighted
 
 
 def total_sojourn_std(model: xr.Dataset, horizon: Duration) -> xr.DataArray:

@@ -10,10 +10,10 @@ import xarray as xr
 from smxr._durations import duration
 from smxr._types import Array, Duration
 from smxr.model import _chain
+from smxr.model._chain import until_stopped, weighted
 from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._schema import time_unit
 from smxr.prediction._arguments import chosen_states
-from smxr.prediction._reduce import until_stopped, weighted
 from smxr.prediction.solver._refinement import check_tolerance
 from smxr.prediction.solver._renewal import NOISE
 from smxr.prediction.solver._spells import Spells, SpellSolver
