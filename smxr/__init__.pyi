@@ -26,17 +26,15 @@ from .observations._classify import classify
 from .observations._sojourns import sojourns
 from .prediction._long_run import (
     embedded_stationary,
-    expected_cost,
     limit_probabilities,
     mean_state_sojourn,
-    total_sojourn,
 )
 from .prediction._passage import mean_first_passage
 from .prediction._rates import sojourn_cdf, transition_rates
+from .prediction._rewards import expected_cost, total_sojourn, total_sojourn_std
 from .prediction._sample_paths import sample_paths
 from .prediction._simulate import simulate
 from .prediction._transient import reliability, transient_probabilities
-from .prediction._variance import total_sojourn_std
 from .prediction._windows import waiting_time, window_probability
 
 __version__: str

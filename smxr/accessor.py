@@ -15,16 +15,14 @@ from smxr.model._validate import validate
 from smxr.plot._plots import Plots
 from smxr.prediction._long_run import (
     embedded_stationary,
-    expected_cost,
     limit_probabilities,
     mean_state_sojourn,
-    total_sojourn,
 )
 from smxr.prediction._passage import mean_first_passage
 from smxr.prediction._rates import sojourn_cdf, transition_rates
+from smxr.prediction._rewards import expected_cost, total_sojourn, total_sojourn_std
 from smxr.prediction._simulate import simulate
 from smxr.prediction._transient import reliability, transient_probabilities
-from smxr.prediction._variance import total_sojourn_std
 from smxr.prediction._windows import waiting_time, window_probability
 
 

@@ -1,21 +1,12 @@
-"""Long-run shares, total times and costs."""
-
-import functools
-from collections.abc import Mapping
-from typing import Any
+"""Long-run shares of visits and of time."""
 
 import numpy as np
 import xarray as xr
 
-from smxr._durations import conversion, duration, is_time_unit
-from smxr._errors import InputError, listing, warn
-from smxr._types import Array, Duration
+from smxr._types import Array
 from smxr.model import _chain
-from smxr.model._chain import until_entering, weighted
-from smxr.model._labelled import along_states, by_state, join_exactly, numbers
 from smxr.model._members import Members, checked, finish, map_members
-from smxr.model._schema import STATE, labels_of, time_unit
-from smxr.model._validate import refuse
+from smxr.model._schema import STATE
 
 
 def embedded_stationary(model: xr.Dataset) -> xr.DataArray:
@@ -97,135 +88,6 @@ def limit_probabilities(model: xr.Dataset) -> xr.DataArray:
     return finish(result, model, "limit_probability", "limit probability")
 
 
-def total_sojourn(model: xr.Dataset, horizon: Duration) -> xr.DataArray:
-    """Expected total time in each state over a long horizon: ``p_i * horizon``.
-
-    This long-run figure ignores the start, so the horizon should span many sojourns.
-    It warns if the process takes over a tenth of the horizon to reach its long run, as
-    one that ends in failure may.
-
-    Parameters
-    ----------
-    model : xarray.Dataset
-    horizon : float, timedelta or str
-        A number is in the model's time unit.
-
-    Returns
-    -------
-    xarray.DataArray
-        On ``(..., state)``, in the model's time unit.
-
-    Examples
-    --------
-    >>> import smxr
-    >>> model = smxr.build_model([[0, 1], [1, 0]], [9, 1], time_unit="days")
-    >>> smxr.total_sojourn(model, "10 weeks").values
-    array([63.,  7.])
-    """
-    model = checked(model)
-    length = duration(horizon, time_unit(model), "horizon")
-    result = map_members(functools.partial(_totals, length=length), model, dims=STATE)
-    return finish(result, model, "total_sojourn", "expected total time", "{time}")
-
-
-def expected_cost(model: xr.Dataset, cost_rate: Any, horizon: Duration) -> xr.DataArray:
-    """Expected cost over a long horizon: ``sum_i p_i C_i * horizon``.
-
-    Parameters
-    ----------
-    model : xarray.Dataset
-    cost_rate : mapping, sequence, float or xarray.DataArray
-        Cost per model time unit in every state; a gain is negative. A DataArray may
-        vary along any other dimension, or lie along the ``operation_state`` and
-        ``threat_state`` of a model with threats. Its ``units`` name the result's, and
-        are converted if they end in a time unit, as ``"EUR/day"`` or ``"EUR d-1"`` do.
-    horizon : float, timedelta or str
-        A number is in the model's time unit.
-
-    Returns
-    -------
-    xarray.DataArray
-        On the extra dimensions of the model and of `cost_rate`.
-
-    Examples
-    --------
-    >>> import smxr
-    >>> model = smxr.build_model(
-    ...     [[0, 1], [1, 0]], [9, 1], states=["up", "down"], time_unit="days"
-    ... )
-    >>> float(smxr.expected_cost(model, {"up": 0, "down": 500}, "100 days"))
-    5000.0
-    """
-    total = total_sojourn(model, horizon)
-    labels = labels_of(model)
-    cost_rate = by_state(cost_rate, model)
-    rate = numbers(along_states(cost_rate, labels, "cost_rate", np.nan), "cost_rate")
-    if "next_state" in rate.dims:
-        raise InputError(
-            f"cost_rate has the dimensions {rate.dims}. Give one rate for each state, "
-            "and name any further dimension in a DataArray."
-        )
-    if isinstance(cost_rate, Mapping) and (
-        missing := [label for label in labels if label not in cost_rate]
-    ):
-        raise InputError(
-            f"cost_rate lacks the states {listing(missing)}. Give each a rate, or 0."
-        )
-    if isinstance(cost_rate, Mapping):
-        own = {getattr(v, "attrs", {}).get("units") for v in cost_rate.values()}
-        if len(own) > 1:
-            raise InputError(
-                f"The entries of cost_rate differ in their units: {listing(own)}. "
-                "Give all the same units, or none."
-            )
-        rate = rate.assign_attrs(units=own.pop())
-    total, rate = join_exactly(total, rate)
-    if not (total.chunks or rate.chunks):
-        refuse(
-            ~np.isfinite(rate) & (total > 0),
-            rate,
-            "cost_rate must be finite in every state where time is spent",
-            "Give each such state a rate, 0 if it is free",
-        )
-    units, factor = _cost_units(rate.attrs.get("units"), time_unit(model))
-    with xr.set_options(keep_attrs=True):
-        result = (total * rate.where(total != 0, 0.0) * factor).sum(
-            "state", skipna=False
-        )
-    return finish(result, model, "expected_cost", "expected cost", units)
-
-
-def _totals(members: Members, length: float) -> Array:
-    settled = _chain.classes(members.probability).stationary > 0
-    if (members.initial * ~settled).any():
-        delay = until_entering(members.probability, settled, members.holding[..., None])
-        if (weighted(members.initial, delay[..., 0]).sum(axis=-1) > 0.1 * length).any():
-            warn(
-                "The process starts in states that it later leaves for good, and stays "
-                "in them for over a tenth of the horizon on average. Long-run totals "
-                "and costs give these states no time. Use transient_probabilities or "
-                "simulate for this horizon."
-            )
-    return _chain.limit(members) * length
-
-
 def _holding(members: Members) -> Array:
     used = members.probability.any(axis=1) | (members.initial > 0)
     return np.where(members.absorbing, np.where(used, np.inf, np.nan), members.holding)
-
-
-def _cost_units(units: str | None, unit: str) -> tuple[str, float]:
-    """Split a rate's units into those of the cost and a factor for the time unit."""
-    spelled = (units or "1").strip()
-    for power in ("**-1", "^-1", "-1"):
-        if spelled.endswith(power):
-            spelled = "/".join(spelled.removesuffix(power).rpartition(" ")[::2])
-    cost, slash, per = spelled.replace(" per ", "/").rpartition("/")
-    if not slash:
-        return spelled, 1.0
-    if not is_time_unit(per):
-        raise InputError(
-            f"cost_rate has the units '{units}', which do not end in a time unit. "
-            "Write them like 'EUR/day', or 'EUR' for a rate per model time unit."
-        )
-    return cost.strip() or "1", conversion(unit, per)
