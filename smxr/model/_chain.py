@@ -1,4 +1,4 @@
-"""Kernels on jump chains ``(m, n, n)``: classes, absorption and the long run.
+"""Kernels on jump chains ``(m, n, n)``: classes, rewards and the long run.
 
 They use state reduction (Grassmann, Taksar and Heyman), which never subtracts: the
 results keep their relative accuracy however rare a jump is, and no member of a batch
@@ -29,9 +29,9 @@ class Classes(NamedTuple):
         return np.einsum("mij,mj->mi", self.same, values)
 
 
-def reachable(prob: Array) -> Array:
+def reachable(probability: Array) -> Array:
     """Tell whether j can be reached from i in any number of jumps, none included."""
-    reach = (prob > 0) | np.eye(prob.shape[-1], dtype=bool)
+    reach = (probability > 0) | np.eye(probability.shape[-1], dtype=bool)
     while True:
         paths = reach.astype(np.float32)
         wider = paths @ paths > 0
@@ -40,62 +40,70 @@ def reachable(prob: Array) -> Array:
         reach = wider
 
 
-def classes(prob: Array) -> Classes:
+def classes(probability: Array) -> Classes:
     """Find the closed classes, their stationary laws and the chance of each."""
-    n = prob.shape[-1]
-    reach = reachable(prob)
+    n = probability.shape[-1]
+    reach = reachable(probability)
     recurrent = (reach & ~reach.mT).sum(axis=-1) == 0
     same = reach & recurrent[..., None]
     root = recurrent & (same.argmax(axis=-1) == np.arange(n))
     # Remove every state but one root in each class, sending its inflow onward.
-    work = prob.copy()
+    reduced = probability.copy()
     removed = []
     for k in np.flatnonzero(~root.all(axis=0)):
-        work[:, k, k] = 0
-        leaving = np.where(root[:, k], np.inf, work[:, k].sum(axis=-1))[:, None]
-        onward, inflow = work[:, k] / leaving, work[:, :, k].copy()
-        work += inflow[:, :, None] * onward[:, None, :]
-        work[~root[:, k], :, k] = work[~root[:, k], k] = 0
+        reduced[:, k, k] = 0
+        # An infinite divisor leaves the members alone in which k is a root.
+        leaving = np.where(root[:, k], np.inf, reduced[:, k].sum(axis=-1))[:, None]
+        onward, inflow = reduced[:, k] / leaving, reduced[:, :, k].copy()
+        reduced += inflow[:, :, None] * onward[:, None, :]
+        reduced[~root[:, k], :, k] = reduced[~root[:, k], k] = 0
         removed.append((k, inflow / leaving, onward))
+    # Put them back, last first. Visits are counted for each visit to the root.
     visits, ending = root.astype(float), same.astype(float) * root[..., None]
     for k, inflow, onward in reversed(removed):
         visits[:, k] += np.vecdot(visits, inflow)
         ending[:, k] += np.einsum("mi,mij->mj", onward, ending)
     total = np.einsum("mij,mj->mi", same, visits)
-    return Classes(same, visits / np.where(recurrent, total, 1), ending)
+    stationary = visits / np.where(recurrent, total, 1)
+    return Classes(same=same, stationary=stationary, ending=ending)
 
 
-def until_stopped(prob: Array, stop: Array, gain: Array) -> Array:
-    """Solve ``x = gain + prob x``; infinite where the chain may never stop.
+def until_stopped(probability: Array, *, stop: Array, reward: Array) -> Array:
+    """Total the `reward` of every visit until the chain stops: ``x = reward + P x``.
 
-    `stop` ``(m, n)`` is what each row of `prob` ``(m, n, n)`` lacks to 1, and `gain` is
-    ``(m, n, r)``. State reduction keeps the accuracy however rare stopping is.
+    `stop` ``(m, n)`` is what each row of `probability` lacks to 1. It is given apart,
+    since subtracting would lose a rare stop. `reward` and the result are ``(m, n, r)``,
+    for r kinds of reward. The total is infinite where the chain may never stop.
     """
-    reach = reachable(prob)
-    stuck = (reach & (stop > 0)[:, None, :]).sum(axis=-1) == 0
-    endless = (reach & stuck[:, None, :]).sum(axis=-1) > 0
-    work = np.where(endless[..., None], 0.0, prob)
-    stop, total = np.where(endless, 1.0, stop), gain.astype(float)
-    order = np.flatnonzero(work.any(axis=(0, 1)) | work.any(axis=(0, 2)))
-    for k in order:
+    reach = reachable(probability)
+    cannot_stop = (reach & (stop > 0)[:, None, :]).sum(axis=-1) == 0
+    endless = (reach & cannot_stop[:, None, :]).sum(axis=-1) > 0
+    reduced = np.where(endless[..., None], 0.0, probability)
+    stop, total = np.where(endless, 1.0, stop), reward.astype(float)
+    linked = np.flatnonzero(reduced.any(axis=(0, 1)) | reduced.any(axis=(0, 2)))
+    # Remove each state, sending its inflow onward with the reward collected there.
+    for k in linked:
         later = slice(k + 1, None)
-        leaving = stop[:, k] + work[:, k, later].sum(axis=-1)
-        work[:, k, later] /= leaving[:, None]
+        leaving = stop[:, k] + reduced[:, k, later].sum(axis=-1)
+        reduced[:, k, later] /= leaving[:, None]
         total[:, k] /= leaving[:, None]
-        inflow = work[:, later, k, None]
-        work[:, later, later] += inflow * work[:, None, k, later]
+        inflow = reduced[:, later, k, None]
+        reduced[:, later, later] += inflow * reduced[:, None, k, later]
         total[:, later] += inflow * total[:, None, k]
         stop[:, later] += inflow[..., 0] * (stop[:, k] / leaving)[:, None]
-    for k in order[::-1]:
-        total[:, k] += (work[:, k, k + 1 :, None] * total[:, k + 1 :]).sum(axis=1)
+    # Put them back, last first.
+    for k in linked[::-1]:
+        total[:, k] += (reduced[:, k, k + 1 :, None] * total[:, k + 1 :]).sum(axis=1)
     return np.where(endless[..., None], np.inf, total)
 
 
-def until_entering(prob: Array, targets: Array, gain: Array) -> Array:
-    """Total `gain` of the visits before the first to one of `targets` ``(m, n)``."""
-    inside = targets[..., None]
+def until_entering(probability: Array, targets: Array, *, reward: Array) -> Array:
+    """As `until_stopped`, up to the first visit to one of `targets` ``(m, n)``."""
+    arrived = targets[..., None]
     return until_stopped(
-        np.where(inside, 0.0, prob), targets * 1.0, np.where(inside, 0.0, gain)
+        np.where(arrived, 0.0, probability),
+        stop=targets * 1.0,
+        reward=np.where(arrived, 0.0, reward),
     )
 
 
@@ -109,7 +117,9 @@ def time_shares(members: Members, found: Classes) -> Array:
 
     NaN in a class whose sojourns all take no time.
     """
-    time = found.stationary * np.where(members.absorbing, 1.0, members.holding)
+    time = found.stationary * np.where(
+        members.absorbing, 1.0, members.mean_holding_time
+    )
     with np.errstate(invalid="ignore"):
         return np.where(found.stationary > 0, time / found.total(time), 0.0)
 
@@ -120,7 +130,7 @@ def entry_rates(members: Members, found: Classes) -> Array:
     NaN in a class that can be reached and whose sojourns all take no time.
     """
     visits = found.weight(members.initial) * found.stationary * ~members.absorbing
-    time = found.total(found.stationary * members.holding)
+    time = found.total(found.stationary * members.mean_holding_time)
     return np.where(visits > 0, visits / np.where(time > 0, time, np.nan), 0.0)
 
 

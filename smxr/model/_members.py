@@ -66,7 +66,7 @@ class Members:
         return self.absorbing & ~self.probability.any(axis=1) & (self.initial == 0)
 
     @property
-    def holding(self) -> Array:
+    def mean_holding_time(self) -> Array:
         """``(m, n)``: the mean length of a visit; 0 for states that are never left."""
         return np.vecdot(self.probability, self.mean)
 

@@ -2,19 +2,21 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import xarray as xr
 
 from smxr._durations import durations
 from smxr._errors import InputError
-from smxr._types import Array
+from smxr._types import Array, Durations, States
 from smxr.model._members import map_members
 from smxr.model._schema import labels_of, state_mask, time_unit
 
 
 def over_lead_times(
-    kernel: Callable[..., Array], model: xr.Dataset, times: Any, dims: tuple[str, ...]
+    kernel: Callable[..., Array],
+    model: xr.Dataset,
+    times: Durations,
+    dims: tuple[str, ...],
 ) -> xr.DataArray:
     """Map ``kernel(members, times)``, which returns ``(m, times, *dims)``."""
     unit = time_unit(model)
@@ -42,7 +44,7 @@ def over_lead_times(
     return result if values.ndim else result.squeeze("lead_time")
 
 
-def chosen_states(model: xr.Dataset, chosen: Any, name: str) -> Array:
+def chosen_states(model: xr.Dataset, chosen: States, name: str) -> Array:
     """Mark one state, or several; refuse none."""
     mask = state_mask(labels_of(model), chosen, name)
     if not mask.any():

@@ -57,7 +57,7 @@ def mean_state_sojourn(model: xr.Dataset) -> xr.DataArray:
     array([ 9., inf])
     """
     model = checked(model)
-    result = map_members(_holding, model, dims=STATE)
+    result = map_members(_mean_state_sojourn, model, dims=STATE)
     return finish(result, model, "mean_state_sojourn", "mean sojourn time", "{time}")
 
 
@@ -88,6 +88,6 @@ def limit_probabilities(model: xr.Dataset) -> xr.DataArray:
     return finish(result, model, "limit_probability", "limit probability")
 
 
-def _holding(members: Members) -> Array:
-    used = members.probability.any(axis=1) | (members.initial > 0)
-    return np.where(members.absorbing, np.where(used, np.inf, np.nan), members.holding)
+def _mean_state_sojourn(members: Members) -> Array:
+    never_left = np.where(members.unused, np.nan, np.inf)
+    return np.where(members.absorbing, never_left, members.mean_holding_time)

@@ -1,19 +1,18 @@
 """Mean times to reach a set of states."""
 
 import functools
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from smxr._types import Array
+from smxr._types import Array, States
 from smxr.model._chain import until_entering
 from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._schema import STATE
 from smxr.prediction._arguments import chosen_states
 
 
-def mean_first_passage(model: xr.Dataset, targets: Any) -> xr.DataArray:
+def mean_first_passage(model: xr.Dataset, targets: States) -> xr.DataArray:
     """Mean time from entering each state to the first entry into `targets`.
 
     It solves ``m_i = M_i + sum_j p_ij m_j``, with ``m = 0`` on the targets, so means
@@ -50,5 +49,7 @@ def mean_first_passage(model: xr.Dataset, targets: Any) -> xr.DataArray:
 
 def _passage(members: Members, targets: Array) -> Array:
     targets = np.broadcast_to(targets, members.initial.shape)
-    time = until_entering(members.probability, targets, members.holding[..., None])
+    time = until_entering(
+        members.probability, targets, reward=members.mean_holding_time[..., None]
+    )
     return np.where(members.unused & ~targets, np.nan, time[..., 0])

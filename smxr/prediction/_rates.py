@@ -1,17 +1,15 @@
 """The laws of single sojourns, as functions of time."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
-from smxr._types import Array
+from smxr._types import Array, Durations
 from smxr.model._members import Members, checked, finish
 from smxr.model._schema import PAIR, STATE
 from smxr.prediction._arguments import over_lead_times
 
 
-def transition_rates(model: xr.Dataset, times: Any) -> xr.DataArray:
+def transition_rates(model: xr.Dataset, times: Durations) -> xr.DataArray:
     """Hazard of each conditional sojourn law: ``f_ij(t) / (1 - F_ij(t))``.
 
     This is the rate of leaving i after a time t there, given that j comes next. It is
@@ -44,7 +42,7 @@ def transition_rates(model: xr.Dataset, times: Any) -> xr.DataArray:
     return finish(result, model, "transition_rate", "transition rate", "{time}-1")
 
 
-def sojourn_cdf(model: xr.Dataset, times: Any) -> xr.DataArray:
+def sojourn_cdf(model: xr.Dataset, times: Durations) -> xr.DataArray:
     """Chance that a visit lasts t or less: ``F_i(t) = sum_j p_ij F_ij(t)``.
 
     Parameters
@@ -79,6 +77,6 @@ def _rates(members: Members, times: Array) -> Array:
 def _cdf(members: Members, times: Array) -> Array:
     result = np.zeros((*members.initial.shape, len(times)))
     for j in np.flatnonzero(members.probability.any(axis=(0, 1))):
-        cdf = members.laws[:, :, j].at("cdf", times, 0.0)
+        cdf = members.laws[:, :, j].at("cdf", times, fill=0.0)
         result += members.probability[:, :, j, None] * cdf
     return np.minimum(result, 1).mT

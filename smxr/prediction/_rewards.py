@@ -2,20 +2,23 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from smxr._durations import conversion, duration, is_time_unit
 from smxr._errors import InputError, listing, warn
-from smxr._types import Array, Duration
+from smxr._types import Array, ByState, Duration
 from smxr.model import _chain
 from smxr.model._chain import until_entering, weighted
 from smxr.model._labelled import along_states, by_state, join_exactly, numbers
 from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._schema import STATE, labels_of, time_unit
 from smxr.model._validate import refuse
+
+# Long-run totals ignore the start. Past this share of the horizon, the time spent in
+# states that are left for good makes them wrong by enough to warn.
+_MOST_TRANSIENT_SHARE = 0.1
 
 
 def total_sojourn(model: xr.Dataset, horizon: Duration) -> xr.DataArray:
@@ -91,7 +94,9 @@ def total_sojourn_std(model: xr.Dataset, horizon: Duration) -> xr.DataArray:
     return finish(result, model, "total_sojourn_std", long_name, "{time}")
 
 
-def expected_cost(model: xr.Dataset, cost_rate: Any, horizon: Duration) -> xr.DataArray:
+def expected_cost(
+    model: xr.Dataset, cost_rate: ByState[float], horizon: Duration
+) -> xr.DataArray:
     """Expected cost over a long horizon: ``sum_i p_i C_i * horizon``.
 
     Parameters
@@ -135,13 +140,13 @@ def expected_cost(model: xr.Dataset, cost_rate: Any, horizon: Duration) -> xr.Da
             f"cost_rate lacks the states {listing(missing)}. Give each a rate, or 0."
         )
     if isinstance(cost_rate, Mapping):
-        own = {getattr(v, "attrs", {}).get("units") for v in cost_rate.values()}
-        if len(own) > 1:
+        units_given = {getattr(v, "attrs", {}).get("units") for v in cost_rate.values()}
+        if len(units_given) > 1:
             raise InputError(
-                f"The entries of cost_rate differ in their units: {listing(own)}. "
-                "Give all the same units, or none."
+                "The entries of cost_rate differ in their units: "
+                f"{listing(units_given)}. Give all the same units, or none."
             )
-        rate = rate.assign_attrs(units=own.pop())
+        rate = rate.assign_attrs(units=units_given.pop())
     total, rate = join_exactly(total, rate)
     if not (total.chunks or rate.chunks):
         refuse(
@@ -159,10 +164,13 @@ def expected_cost(model: xr.Dataset, cost_rate: Any, horizon: Duration) -> xr.Da
 
 
 def _totals(members: Members, length: float) -> Array:
-    settled = _chain.classes(members.probability).stationary > 0
-    if (members.initial * ~settled).any():
-        delay = until_entering(members.probability, settled, members.holding[..., None])
-        if (weighted(members.initial, delay[..., 0]).sum(axis=-1) > 0.1 * length).any():
+    """``(m, n)``: the long-run time in each state over `length`."""
+    recurrent = _chain.classes(members.probability).stationary > 0
+    if (members.initial * ~recurrent).any():
+        time = members.mean_holding_time[..., None]
+        from_state = until_entering(members.probability, recurrent, reward=time)
+        transient_time = weighted(members.initial, from_state[..., 0]).sum(axis=-1)
+        if (transient_time > _MOST_TRANSIENT_SHARE * length).any():
             warn(
                 "The process starts in states that it later leaves for good, and stays "
                 "in them for over a tenth of the horizon on average. Long-run totals "
@@ -173,26 +181,39 @@ def _totals(members: Members, length: float) -> Array:
 
 
 def _std(members: Members, horizon: float) -> Array:
-    prob, mean = members.probability, members.mean
-    states = np.arange(prob.shape[-1])
-    found = _chain.classes(prob)
-    weight = found.weight(members.initial)
-    share = _chain.time_shares(members, found)
-    rate = _chain.entry_rates(members, found)
+    """``(m, n)``: the formula of `total_sojourn_std`, for every state k at once."""
+    probability, mean = members.probability, members.mean
+    states = np.arange(probability.shape[-1])
+    classes = _chain.classes(probability)
+    class_chance = classes.weight(members.initial)
+    share = _chain.time_shares(members, classes)
+    rate = _chain.entry_rates(members, classes)
     undefined = np.isnan(rate)
     share, rate = np.nan_to_num(share), np.nan_to_num(rate)
-    # Axes: member, state visited, state whose total is wanted.
-    excess = found.same * (np.eye(len(states)) - share[:, None, :])
-    busiest = (found.same * found.stationary[:, None, :]).argmax(axis=-1) == states
-    roots = busiest | (found.stationary == 0)
-    ahead = until_entering(prob, roots, excess * members.holding[..., None])
-    spread = weighted(prob, members.laws.moment("var")).sum(axis=-1)
-    within = weighted(rate[..., None] * excess**2, spread[..., None]).sum(axis=1)
+    # `centred` is c and `potential` is g, both on (member, state visited i, k). g is
+    # set to 0 at each class's most visited state, which keeps its sums short.
+    centred = classes.same * (np.eye(len(states)) - share[:, None, :])
+    busiest = (classes.same * classes.stationary[:, None, :]).argmax(axis=-1) == states
+    potential = until_entering(
+        probability,
+        busiest | (classes.stationary == 0),
+        reward=centred * members.mean_holding_time[..., None],
+    )
+    # The variance per unit of time: from the sojourns given their jumps, then from
+    # the choice of jumps.
+    law_variance = weighted(probability, members.laws.moment("var")).sum(axis=-1)
+    within = weighted(rate[..., None] * centred**2, law_variance[..., None]).sum(axis=1)
     for i in np.flatnonzero(rate.any(axis=0)):
-        move = excess[:, i, None] * mean[:, i, :, None] + ahead - ahead[:, i, None]
-        within += rate[:, i, None] * (prob[:, i, :, None] * move**2).sum(axis=1)
-    elsewhere = np.einsum("mij,mj->mi", ~found.same, weight * found.stationary)
-    between = weight * elsewhere * (share * horizon) ** 2
+        by_jump = centred[:, i, None] * mean[:, i, :, None] + potential
+        by_jump -= potential[:, i, None]
+        within += rate[:, i, None] * (probability[:, i, :, None] * by_jump**2).sum(
+            axis=1
+        )
+    # This is 1 - class_chance, summed so that a small value keeps its digits.
+    elsewhere = np.einsum(
+        "mij,mj->mi", ~classes.same, class_chance * classes.stationary
+    )
+    between = class_chance * elsewhere * (share * horizon) ** 2
     variance = weighted(np.asarray(horizon), within) + between
     return np.where(undefined, np.nan, np.sqrt(variance))
 

@@ -1,7 +1,6 @@
 """Paths in a sojourn table, read off at regular times."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +9,14 @@ import xarray as xr
 from smxr._durations import duration, seconds_in, time_unit_name
 from smxr._errors import InputError, listing, show
 from smxr._limits import MAX_PATH_SAMPLES
-from smxr._types import Array, Duration
+from smxr._types import Array, Date, Duration, Label
 from smxr.model._schema import label_array
 from smxr.observations._table_unit import read_stamp, stamped_unit
 from smxr.prediction._simulate import COLUMNS
 
-_SLACK = 1e-7  # Of a step: a jump this close to a sample happens at that sample.
+# A jump within this share of a step from a sample happens at that sample, since starts
+# are long sums and carry their rounding.
+_ON_SAMPLE = 1e-7
 
 
 def sample_paths(
@@ -23,7 +24,7 @@ def sample_paths(
     step: Duration,
     *,
     horizon: Duration | None = None,
-    origin: Any = None,
+    origin: Date | None = None,
     time_unit: str | None = None,
 ) -> xr.DataArray:
     """Read off the state of simulated paths at the times 0, `step`, 2 `step`, ...
@@ -70,7 +71,7 @@ def sample_paths(
     end = start + length
     last = end.max() if horizon is None else duration(horizon, unit, "horizon")
     path, names = pd.factorize(table["realization"], sort=True, use_na_sentinel=False)
-    samples = np.floor(last / spacing + _SLACK) + 1
+    samples = np.floor(last / spacing + _ON_SAMPLE) + 1
     if samples * len(names) > MAX_PATH_SAMPLES:
         raise InputError(
             f"{len(names):,} paths at a step of {show(spacing)} {unit} make "
@@ -83,7 +84,7 @@ def sample_paths(
     start, end = start[order] / spacing, end[order] / spacing
     final = np.append(path[1:] != path[:-1], True)
     following = np.where(final, np.inf, np.roll(start, -1))
-    if (overlap := end > following * (1 + 1e-9) + _SLACK).any():
+    if (overlap := end > following * (1 + 1e-9) + _ON_SAMPLE).any():
         raise InputError(
             f"The sojourn in row {show(table.index[order[overlap.argmax()]])} overlaps "
             f"the next of realization {show(names[path[overlap.argmax()]])}. Give each "
@@ -93,9 +94,11 @@ def sample_paths(
     # Each sojourn makes two runs of samples: its own, and those up to the next one.
     absorbed = final & ~np.isin(target, state[target >= 0])
     runs = np.stack([state, np.where(absorbed, target, -1)], axis=-1)
-    stop = np.where(target < 0, np.floor(end + _SLACK) + 1, np.ceil(end - _SLACK))
-    stop = np.minimum(stop, np.ceil(following - _SLACK))
-    edges = np.minimum(np.stack([np.ceil(start - _SLACK), stop], axis=-1), samples)
+    stop = np.where(
+        target < 0, np.floor(end + _ON_SAMPLE) + 1, np.ceil(end - _ON_SAMPLE)
+    )
+    stop = np.minimum(stop, np.ceil(following - _ON_SAMPLE))
+    edges = np.minimum(np.stack([np.ceil(start - _ON_SAMPLE), stop], axis=-1), samples)
     edges = (edges + samples * path[:, None]).astype(np.intp).ravel()
     # Nothing is known before a path's first sojourn.
     breaks = 2 * np.flatnonzero(np.roll(final, 1))
@@ -106,7 +109,7 @@ def sample_paths(
     )
     data = np.repeat(values[codes], np.diff(edges, append=int(samples) * len(names)))
 
-    coords: dict[Hashable, Any] = {
+    coords: dict[Hashable, object] = {
         "realization": np.asarray(names),
         "time": _axis(spacing * np.arange(samples), unit, origin),
     }
@@ -124,7 +127,7 @@ def sample_paths(
     )
 
 
-def _check_columns(table: Any) -> None:
+def _check_columns(table: object) -> None:
     if not isinstance(table, pd.DataFrame):
         raise InputError(
             f"table is a {type(table).__name__}. Give the result of smxr.simulate."
@@ -160,7 +163,7 @@ def _times(table: pd.DataFrame, name: str) -> Array:
     return values
 
 
-def _codes(table: pd.DataFrame) -> tuple[list[Any], Array, Array]:
+def _codes(table: pd.DataFrame) -> tuple[list[Label], Array, Array]:
     """Return the labels, and the positions of `state` and `next_state` among them."""
     columns = [table[name].astype("category").cat for name in ("state", "next_state")]
     if (unknown := table["state"].isna()).any():
@@ -176,9 +179,9 @@ def _codes(table: pd.DataFrame) -> tuple[list[Any], Array, Array]:
     return labels, state, target
 
 
-def _axis(times: Array, unit: str, origin: Any) -> Any:
+def _axis(times: Array, unit: str, origin: Date | None) -> xr.Variable:
     if origin is None:
-        return "time", times, {"long_name": "time", "units": unit}
+        return xr.Variable("time", times, {"long_name": "time", "units": unit})
     try:
         first = pd.NaT if isinstance(origin, int | float) else pd.Timestamp(origin)
     except (TypeError, ValueError):
@@ -188,7 +191,8 @@ def _axis(times: Array, unit: str, origin: Any) -> Any:
             f"origin is {show(origin)}. Give a date, such as '2030-01-01'."
         )
     offsets = np.rint(times * (seconds_in(unit) * 1e6))
-    if offsets[-1] > 9e18:
+    if offsets[-1] > 9e18:  # Microseconds that 64 bits can count.
         raise InputError("The paths are too long for an axis of dates. Omit origin.")
     # A date with a time zone becomes UTC.
-    return first.as_unit("us").to_datetime64() + offsets.astype("timedelta64[us]")
+    dates = first.as_unit("us").to_datetime64() + offsets.astype("timedelta64[us]")
+    return xr.Variable("time", dates)

@@ -1,7 +1,5 @@
 """Random paths of a model, as a sojourn table."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,17 +8,17 @@ from smxr._durations import duration
 from smxr._errors import InputError, listing, show
 from smxr._limits import check_jumps
 from smxr._random import make_generator
-from smxr._types import Array, Duration
+from smxr._types import Array, Duration, Seed
 from smxr.model._members import Members, checked, map_members
 from smxr.model._schema import extra_dims, labels_of, time_unit
 from smxr.observations._table_unit import stamp
-from smxr.prediction._sampler import Paths, Sampler, expected_jumps
+from smxr.prediction._sampler import Paths, Sampler, expected_rows
 
 COLUMNS = ("realization", "start", "state", "next_state", "duration")
 
 
 def simulate(
-    model: xr.Dataset, horizon: Duration, *, paths: int = 1, seed: Any = None
+    model: xr.Dataset, horizon: Duration, *, paths: int = 1, seed: Seed = None
 ) -> pd.DataFrame:
     """Draw paths from the initial distribution, over the times 0 to `horizon`.
 
@@ -86,7 +84,7 @@ def simulate(
 
     def collect(members: Members, number: Array) -> Array:
         blocks.append((members, number))
-        return expected_jumps(members, length)
+        return expected_rows(members, length)
 
     expected = np.nansum(map_members(collect, model, numbers, laws=True).values)
     if not blocks:
@@ -99,8 +97,9 @@ def simulate(
     check_jumps(float(expected) * paths)
     drawn: list[Paths] = []
     for members, _ in blocks:
-        made = sum(len(part.start) for part in drawn)
-        drawn.append(Sampler(members, generator).paths(length, int(paths), made))
+        rows_made = sum(len(part.start) for part in drawn)
+        sampler = Sampler(members, generator)
+        drawn.append(sampler.paths(length, paths=int(paths), rows_made=rows_made))
     found = Paths(*map(_joined, zip(*drawn, strict=True)))
     labels = pd.CategoricalDtype(labels_of(model))
     columns = {
@@ -113,8 +112,9 @@ def simulate(
     if dims:
         rows = found.counts.reshape(-1, paths).sum(axis=-1)
         index = np.unravel_index(np.concatenate([n for _, n in blocks]), shape)
-        for dim, own in zip(dims, index, strict=True):
-            columns[str(dim)] = model[dim].to_index()[own].repeat(rows).to_flat_index()
+        for dim, positions in zip(dims, index, strict=True):
+            member_labels = model[dim].to_index()[positions]
+            columns[str(dim)] = member_labels.repeat(rows).to_flat_index()
     return stamp(pd.DataFrame(columns, copy=False), time_unit(model))
 
 

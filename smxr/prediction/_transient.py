@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,20 +9,18 @@ import xarray as xr
 from smxr._durations import duration
 from smxr._errors import InputError, show, warn
 from smxr._progress import progress
-from smxr._types import Array, Duration, Label
-from smxr.model._chain import reachable
+from smxr._types import Array, Duration, Durations, Label, States
 from smxr.model._members import Members, checked, finish
 from smxr.model._schema import STATE, extra_dims, labels_of, position, time_unit
 from smxr.prediction._arguments import chosen_states, over_lead_times
-from smxr.prediction.solver._atom_paths import Jumps
-from smxr.prediction.solver._discretise import Stays
+from smxr.prediction.solver._jumps import Jumps
 from smxr.prediction.solver._occupancy import occupancy
-from smxr.prediction.solver._refinement import check_tolerance
+from smxr.prediction.solver._refinement import check_tolerance, warn_of_inaccuracy
 
 
 def transient_probabilities(
     model: xr.Dataset,
-    times: Any,
+    times: Durations,
     *,
     start: Label | None = None,
     elapsed: Duration = 0,
@@ -74,7 +71,7 @@ def transient_probabilities(
            [0.6839, 0.3161]])
     """
     model = checked(model, laws=True)
-    question = _Question.of(model, start, elapsed, tolerance)
+    question = _Question.of(model, start=start, elapsed=elapsed, tolerance=tolerance)
     kernel = functools.partial(_probabilities, question=question)
     result = over_lead_times(kernel, model, times, STATE)
     return finish(result, model, "transient_probability", "probability of the state")
@@ -82,9 +79,9 @@ def transient_probabilities(
 
 def reliability(
     model: xr.Dataset,
-    times: Any,
+    times: Durations,
     *,
-    failed: Any,
+    failed: States,
     start: Label | None = None,
     elapsed: Duration = 0,
     tolerance: float | None = None,
@@ -118,24 +115,31 @@ def reliability(
     model = checked(model, laws=True)
     kernel = functools.partial(
         _reliability,
-        question=_Question.of(model, start, elapsed, tolerance),
+        question=_Question.of(model, start=start, elapsed=elapsed, tolerance=tolerance),
         failed=chosen_states(model, failed, "failed"),
     )
     result = over_lead_times(kernel, model, times, ())
     return finish(result, model, "reliability", "probability of no failure so far")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Question:
-    start: int | None
+    """The checked arguments that both functions share."""
+
+    start: int | None  # The position of the present state.
     elapsed: float
     tolerance: float | None
-    wording: str  # The start, for messages.
-    single: bool
+    start_in_words: str
+    single_model: bool  # An impossible start is then an error, not a NaN.
 
     @classmethod
     def of(
-        cls, model: xr.Dataset, start: Any, elapsed: Duration, tolerance: float | None
+        cls,
+        model: xr.Dataset,
+        *,
+        start: Label | None,
+        elapsed: Duration,
+        tolerance: float | None,
     ) -> "_Question":
         unit = time_unit(model)
         spent = duration(elapsed, unit, "elapsed")
@@ -143,96 +147,64 @@ class _Question:
             raise InputError(
                 f"elapsed is {show(spent)} {unit}, but in which state? Give start too."
             )
+        how_long = f" for more than {show(spent)} {unit}" if spent else ""
         return cls(
-            None if start is None else position(labels_of(model), start, "start"),
-            spent,
-            None if tolerance is None else check_tolerance(tolerance),
-            show(start) + (f" for more than {show(spent)} {unit}" if spent else ""),
-            not extra_dims(model),
+            start=None if start is None else position(labels_of(model), start, "start"),
+            elapsed=spent,
+            tolerance=None if tolerance is None else check_tolerance(tolerance),
+            start_in_words=show(start) + how_long,
+            single_model=not extra_dims(model),
         )
 
 
 def _reliability(
     members: Members, times: Array, question: _Question, failed: Array
 ) -> Array:
-    result = _probabilities(members, times, question, failed)
+    """``(m, times)``: the chance of being outside `failed`, if they are never left."""
+    result = _probabilities(members, times, question, never_left=failed)
     return np.minimum(result @ (~failed * 1.0), 1)
 
 
 def _probabilities(
-    members: Members, times: Array, question: _Question, final: Any = False
+    members: Members, times: Array, question: _Question, never_left: Array | None = None
 ) -> Array:
-    """Solve each member on its own grids; the `final` states are never left."""
+    """``(m, times, n)``: state probabilities, each member solved on grids of its own.
+
+    `never_left` ``(n,)`` marks states that are made absorbing.
+    """
     m, n = members.initial.shape
-    times, order = np.unique(times, return_inverse=True)
-    result, errors = np.full((m, len(times), n), np.nan), np.zeros(m)
+    probability, initial = members.probability, members.initial
+    if never_left is not None:
+        probability = np.where(never_left[:, None], 0.0, probability)
     impossible = np.zeros(m, bool)
     if question.start is not None:
         impossible = members.unused[:, question.start].copy()
+        initial = np.broadcast_to(np.arange(n) == question.start, (m, n)) * 1.0
+    times, order = np.unique(times, return_inverse=True)
+    result, errors = np.full((m, len(times), n), np.nan), np.zeros(m)
     for k in progress(np.flatnonzero(~impossible).tolist(), "solving"):
-        found = _jumps_of(members, k, question, final)
-        impossible[k] = found is None
-        if found is not None and not _timeless(found[0]):
-            values, errors[k] = occupancy(found[0], times, question.tolerance)
-            result[k] = values.T @ np.eye(n)[found[1]]
+        jumps = Jumps.of(
+            probability[k],
+            members.laws[k],
+            initial=initial[k],
+            elapsed=question.elapsed,
+        )
+        if jumps is None:
+            impossible[k] = True
+        elif not jumps.can_stall():
+            values, errors[k] = occupancy(jumps, times, question.tolerance)
+            result[k] = values.T @ np.eye(n)[jumps.model_state]
     if impossible.any():
-        problem = f"never in the state {question.wording}"
+        problem = f"never in the state {question.start_in_words}"
         remedy = "Give another start or a shorter elapsed, or fit a law with a tail."
-        if question.single:
+        if question.single_model:
             raise InputError(f"The model is {problem}. {remedy}")
         warn(f"{impossible.sum()} members give NaN, as they are {problem}. {remedy}")
     if errors.any():
-        warn(
-            f"The solver did not reach its tolerance for {(errors > 0).sum()} of {m} "
-            f"members within its limit on steps: the error may be {errors.max():.1g}. "
-            "Give a larger tolerance, or ask for earlier times."
+        warn_of_inaccuracy(
+            errors > 0,
+            error=f"{errors.max():.1g}",
+            remedy="Give a larger tolerance, or ask for earlier times",
         )
     result = np.maximum(result, 0)
     return (result / result.sum(axis=-1, keepdims=True))[:, order]
-
-
-def _jumps_of(
-    members: Members, k: int, question: _Question, final: Any
-) -> tuple[Jumps, Array] | None:
-    """Return the jumps that member k can make, and the state that each node stands for.
-
-    A sojourn under way is a node of its own. None if it cannot have lasted so long.
-    """
-    prob, initial = members.probability[k], members.initial[k]
-    n = len(initial)
-    prob = np.where(np.reshape(final, (-1, 1)), 0.0, prob)
-    state = np.arange(n)
-    if question.start is not None:
-        if question.elapsed:
-            state = np.append(state, question.start)
-            prob = np.pad(prob[state], ((0, 0), (0, 1)))
-        initial = np.eye(len(state))[n if question.elapsed else question.start]
-    used = np.flatnonzero(reachable(prob)[initial > 0].any(axis=0))
-    prob, state = prob[used[:, None], used], state[used]
-    origin, target = np.nonzero(prob)
-    chance, begun = prob[origin, target], used[origin] == n
-    laws = members.laws[k, state[origin], state[target]]
-    stays = Stays.of(laws, begun * question.elapsed)
-    if begun.any():
-        log = stays.log_reach[begun]
-        if np.isneginf(log).all():
-            return None
-        chance[begun] *= np.exp(log - log.max())
-        chance[begun] /= chance[begun].sum()
-        keep = chance > 0
-        origin, target, chance = origin[keep], target[keep], chance[keep]
-        stays = stays[keep]
-    return Jumps(initial[used], origin, target, chance, stays), state
-
-
-def _timeless(jumps: Jumps) -> bool:
-    """Tell whether the process can be caught in jumps that all take no time."""
-    instant = jumps.stays.discrete & ~jumps.stays.atoms.any(axis=-1)
-    if not instant.any():
-        return False
-    n = len(jumps.initial)
-    graph, resting = np.zeros((n, n)), np.ones(n, bool)
-    graph[jumps.origin, jumps.target] = 1
-    resting[jumps.origin] = False
-    resting[jumps.origin[~instant]] = True
-    return not reachable(graph)[:, resting].any(axis=-1).all()

@@ -2,25 +2,25 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from smxr._durations import duration
-from smxr._types import Array, Duration
+from smxr._types import Array, Duration, States
 from smxr.model import _chain
 from smxr.model._chain import until_stopped, weighted
 from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._schema import time_unit
 from smxr.prediction._arguments import chosen_states
 from smxr.prediction.solver._refinement import check_tolerance
-from smxr.prediction.solver._renewal import NOISE
-from smxr.prediction.solver._spells import Spells, SpellSolver
+from smxr.prediction.solver._renewal import TRANSFORM_NOISE
+from smxr.prediction.solver._spells import Spells, solve_spells
 
 
 def window_probability(
-    model: xr.Dataset, states: Any, length: Duration, *, tolerance: float = 1e-6
+    model: xr.Dataset, states: States, length: Duration, *, tolerance: float = 1e-6
 ) -> xr.DataArray:
     """Long-run chance that the process stays within `states` for the next `length`.
 
@@ -52,12 +52,14 @@ def window_probability(
     >>> round(float(smxr.window_probability(model, 0, "4 days")), 6)
     0.3
     """
-    result = _map(_probability, model, states, length, tolerance)
+    result = _map(
+        _probability, model, states=states, length=length, tolerance=tolerance
+    )
     return finish(result, model, "window_probability", "probability of a window")
 
 
 def waiting_time(
-    model: xr.Dataset, states: Any, length: Duration, *, tolerance: float = 1e-4
+    model: xr.Dataset, states: States, length: Duration, *, tolerance: float = 1e-4
 ) -> xr.DataArray:
     """Mean wait from a random moment until a window of `length` in `states` begins.
 
@@ -93,21 +95,23 @@ def waiting_time(
     >>> round(float(smxr.waiting_time(model, 0, "4 days")), 6)  # 14 / 20 * 7
     4.9
     """
-    result = _map(_wait, model, states, length, tolerance)
+    result = _map(_wait, model, states=states, length=length, tolerance=tolerance)
     return finish(result, model, "waiting_time", "mean wait for a window", "{time}")
 
 
 def _map(
     kernel: Callable[..., Array],
     model: xr.Dataset,
-    states: Any,
+    *,
+    states: States,
     length: Duration,
     tolerance: float,
 ) -> xr.DataArray:
+    """Check the arguments that both functions share, and run `kernel` on them."""
     model = checked(model, laws=True)
     bound = functools.partial(
         kernel,
-        chosen=chosen_states(model, states, "states"),
+        workable=chosen_states(model, states, "states"),
         length=duration(length, time_unit(model), "length"),
         tolerance=check_tolerance(tolerance),
     )
@@ -115,80 +119,119 @@ def _map(
 
 
 class _LongRun(NamedTuple):
+    """How members move in and out of the workable states in the long run.
+
+    Only closed classes that leave the workable states at times have jumps here. In the
+    others a window is always open.
+    """
+
     share: Array  # (m, n): of time; NaN where no time passes.
-    flow: Array  # (m, n, n): jumps per unit of time.
-    prob: (
-        Array  # (m, n, n): of the jumps in closed classes that leave the set at times.
-    )
-    inside: Array  # The states of the set that these jumps touch.
-    entering: Array  # (m, inside): entries into the set per unit of time.
+    probability: Array  # (m, n, n): of those jumps.
+    jump_rate: Array  # (m, n, n): those jumps per unit of time.
+    inside: Array  # The positions of the workable states that those jumps leave.
+    spell_rate: Array  # (m, inside): spells that begin there per unit of time.
 
     @classmethod
-    def of(cls, members: Members, chosen: Array) -> "_LongRun":
-        found = _chain.classes(members.probability)
+    def of(cls, members: Members, workable: Array) -> "_LongRun":
+        classes = _chain.classes(members.probability)
         share = weighted(
-            found.weight(members.initial), _chain.time_shares(members, found)
+            classes.weight(members.initial), _chain.time_shares(members, classes)
         )
-        mixed = (found.total(np.broadcast_to(~chosen * 1.0, share.shape))) > 0
-        rate = np.nan_to_num(_chain.entry_rates(members, found)) * mixed
-        prob = members.probability * (rate > 0)[..., None]
-        flow = rate[..., None] * prob
-        inside = np.flatnonzero(chosen & prob.any(axis=(0, 2)))
-        return cls(share, flow, prob, inside, flow[:, ~chosen].sum(axis=1)[:, inside])
+        interrupted = classes.total(np.broadcast_to(~workable * 1.0, share.shape)) > 0
+        rate = np.nan_to_num(_chain.entry_rates(members, classes)) * interrupted
+        probability = members.probability * (rate > 0)[..., None]
+        jump_rate = rate[..., None] * probability
+        inside = np.flatnonzero(workable & probability.any(axis=(0, 2)))
+        return cls(
+            share=share,
+            probability=probability,
+            jump_rate=jump_rate,
+            inside=inside,
+            spell_rate=jump_rate[:, ~workable].sum(axis=1)[:, inside],
+        )
 
 
 def _probability(
-    members: Members, chosen: Array, length: float, tolerance: float
+    members: Members, workable: Array, length: float, tolerance: float
 ) -> Array:
-    run = _LongRun.of(members, chosen)
-    result = run.share @ (chosen * 1.0)
+    """``(m,)``: the workable share of time, less the last `length` of every spell."""
+    run = _LongRun.of(members, workable)
+    result = run.share @ (workable * 1.0)
 
-    def too_late(rows: Array, spells: Spells) -> tuple[Array, Array]:
-        return np.vecdot(run.entering[rows], spells.mean), np.asarray(tolerance)
+    def share_too_late(rows: Array, spells: Spells) -> tuple[Array, float]:
+        return np.vecdot(run.spell_rate[rows], spells.limited_mean), tolerance
 
     if len(run.inside):
-        solver = SpellSolver(members, run.prob, run.inside, run.inside[:0], length)
-        result -= solver.solve(too_late)
+        result -= solve_spells(
+            share_too_late,
+            probability=run.probability,
+            laws=members.laws,
+            inside=run.inside,
+            exits=np.empty(0, int),
+            length=length,
+        )
     return np.clip(result, 0, 1)
 
 
-def _wait(members: Members, chosen: Array, length: float, tolerance: float) -> Array:
-    run = _LongRun.of(members, chosen)
-    inside, away = run.inside, ~chosen[:, None]
-    # The rest of a sojourn outside the set, and the share of time before each jump.
-    square = members.laws.moment("var") + members.mean**2
-    result = weighted(run.flow * away, square).sum(axis=(1, 2)) / 2
-    result[(members.absorbing & ~chosen & (run.share > 0)).any(axis=-1)] = np.inf
-    result[np.isnan(run.share).any(axis=-1)] = np.nan
-    heading = (run.flow * away * members.mean).sum(axis=1)
+def _wait(members: Members, workable: Array, length: float, tolerance: float) -> Array:
+    """``(m,)``: the mean wait from a random moment.
+
+    No window is open during a sojourn outside the set, nor in the last `length` of a
+    spell. The wait is then the rest of that sojourn or spell, plus the wait from the
+    entry into the state that follows.
+    """
+    run = _LongRun.of(members, workable)
+    inside, outside_rate = run.inside, run.jump_rate * ~workable[:, None]
+    mean_square = members.laws.moment("var") + members.mean**2
+    rest_of_sojourn = weighted(outside_rate, mean_square).sum(axis=(1, 2)) / 2
+    trapped = (members.absorbing & ~workable & (run.share > 0)).any(axis=-1)
+    rest_of_sojourn[trapped] = np.inf
+    rest_of_sojourn[np.isnan(run.share).any(axis=-1)] = np.nan
+    # (m, n): the share of time spent outside the set with each state coming next.
+    outside_share = (outside_rate * members.mean).sum(axis=1)
     if not len(inside):
-        return np.where(heading.any(axis=-1), result + np.inf, result)
-    exits = np.flatnonzero(~chosen & run.prob[:, inside].any(axis=(0, 1)))
-    idle = run.prob.sum(axis=-1) == 0
-    ending = until_stopped(
-        run.prob * chosen[:, None] * chosen,
-        np.where(idle | ~chosen, 1, run.prob @ (~chosen * 1.0)),
-        run.prob[..., exits],
+        return rest_of_sojourn + np.where(outside_share.any(axis=-1), np.inf, 0)
+
+    exits = np.flatnonzero(~workable & run.probability[:, inside].any(axis=(0, 1)))
+    no_jumps = run.probability.sum(axis=-1) == 0
+    # (m, inside, exits): the chance that a spell of any length ends by each exit.
+    exit_chance = until_stopped(
+        run.probability * workable[:, None] * workable,
+        stop=np.where(no_jumps | ~workable, 1, run.probability @ (~workable * 1.0)),
+        reward=run.probability[..., exits],
     )[:, inside]
-    holding = members.holding
+    mean_holding_time = members.mean_holding_time
 
-    def wait(rows: Array, spells: Spells) -> tuple[Array, Array]:
-        prob, stop, time = run.prob[rows], idle[rows] * 1.0, holding[rows]
-        prob[:, inside] = 0
-        prob[:, inside[:, None], exits] = spells.short * (ending[rows] > 0)
-        stop[:, inside] = spells.long
-        time[:, inside] = np.maximum(spells.mean - length * spells.long, 0)
-        fresh = until_stopped(prob, stop, time[..., None])[..., 0]
-        # In the last `length` of any spell, no window can begin before its end.
-        entering, before = run.entering[rows], heading[rows]
-        late = np.maximum(length * ending[rows] - spells.spare, 0)
-        before[:, exits] += (entering[..., None] * late).sum(axis=1)
-        value = np.vecdot(entering, spells.square) + weighted(before, fresh).sum(
-            axis=-1
-        )
-        # Rounding limits the accuracy for rare windows.
-        rarity = entering.sum(axis=-1) / (np.vecdot(entering, spells.long) + 1e-200)
-        size = np.where(np.isfinite(value) & (value > 0), value, 1)
-        return value, size * (tolerance + np.minimum(NOISE * rarity, 1))
+    def wait_from_entry(rows: Array, spells: Spells) -> Array:
+        """``(rows, n)``, by a chain that takes a spell as one visit, or stops."""
+        probability, stop = run.probability[rows], no_jumps[rows] * 1.0
+        probability[:, inside] = 0
+        possible = exit_chance[rows] > 0  # Keeps noise from opening other exits.
+        probability[:, inside[:, None], exits] = spells.short_chance * possible
+        stop[:, inside] = spells.long_chance
+        time = mean_holding_time[rows]
+        in_short_spells = spells.limited_mean - length * spells.long_chance
+        time[:, inside] = np.maximum(in_short_spells, 0)
+        return until_stopped(probability, stop=stop, reward=time[..., None])[..., 0]
 
-    return result + SpellSolver(members, run.prob, inside, exits, length).solve(wait)
+    def remaining_wait(rows: Array, spells: Spells) -> tuple[Array, Array]:
+        spell_rate, share_before = run.spell_rate[rows], outside_share[rows]
+        too_late = np.maximum(length * exit_chance[rows] - spells.shortfall, 0)
+        share_before[:, exits] += (spell_rate[..., None] * too_late).sum(axis=1)
+        rest_of_spell = np.vecdot(spell_rate, spells.half_square)
+        after_entry = weighted(share_before, wait_from_entry(rows, spells)).sum(axis=-1)
+        wait = rest_of_spell + after_entry
+        # The noise in the chance of a long spell limits the accuracy for rare windows.
+        window_rate = np.vecdot(spell_rate, spells.long_chance)
+        spells_per_window = spell_rate.sum(axis=-1) / (window_rate + 1e-200)
+        relative = tolerance + np.minimum(TRANSFORM_NOISE * spells_per_window, 1)
+        return wait, relative * np.where(np.isfinite(wait) & (wait > 0), wait, 1)
+
+    return rest_of_sojourn + solve_spells(
+        remaining_wait,
+        probability=run.probability,
+        laws=members.laws,
+        inside=inside,
+        exits=exits,
+        length=length,
+    )

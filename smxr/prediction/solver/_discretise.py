@@ -1,4 +1,4 @@
-"""Laws rounded onto a grid of times.
+"""Laws rounded onto a grid of times, whose nodes are 0, `step`, 2 `step`, ...
 
 A duration between two nodes is shared between them so that its mean is kept. That
 leaves an error of order ``step**2`` even where a density is infinite, and keeps the
@@ -13,82 +13,97 @@ from smxr._types import Array
 from smxr.distributions._family import VECTORS
 from smxr.distributions._laws import Laws
 
-FUZZ = 1e-12  # Times this close, relatively, are the same time.
+# Times this close, relatively, are the same time: sums of atoms and changes of unit
+# round in the last few of their 16 digits.
+SAME_TIME = 1e-12
+# Where a sojourn had a log chance below this (1e-4) of lasting until now, differences
+# of its limited mean have lost too many digits, so its survival is integrated instead.
+_FAR_TAIL_LOG_SURVIVAL = -9
 
 
 @dataclass(frozen=True)
-class Stays:
-    """A flat array of laws, each of the time that is left after `elapsed`."""
+class ResidualLaws:
+    """A flat array of laws, each of the time that is left after `elapsed`.
 
-    smooth: Laws  # No law where `discrete`.
-    discrete: Array
-    atoms: Array  # Counted from `elapsed`; 0 where the weight is 0.
-    weights: Array
-    elapsed: Array
-    log_reach: Array  # Log of the chance that the whole sojourn outlasts `elapsed`.
+    A law either has a density, or is discrete and consists of atoms.
+    """
+
+    continuous: Laws  # (laws,): of the whole sojourn; no law where `discrete`.
+    discrete: Array  # (laws,)
+    atoms: Array  # (laws, atoms): counted from `elapsed`; 0 where the weight is 0.
+    weights: Array  # (laws, atoms): each row sums to 1, or is all 0.
+    elapsed: Array  # (laws,)
+    log_survived: Array  # (laws,): log of the chance of outlasting `elapsed`.
 
     @classmethod
-    def of(cls, laws: Laws, elapsed: Array | float = 0.0) -> "Stays":
-        """Split 1-D laws into those with atoms and those with a density."""
+    def of(cls, laws: Laws, elapsed: Array | float = 0.0) -> "ResidualLaws":
+        """Condition 1-D laws on having outlasted `elapsed`; 0 is no condition."""
         elapsed = elapsed + np.zeros(laws.names.shape)
-        found = [
-            (mask, masses)
-            for family, mask, values in laws.groups()
-            if (masses := family.point_masses(**values)) is not None
-        ]
-        width = max((masses[0].shape[-1] for _, masses in found), default=1)
-        atoms, weights = np.zeros((2, len(elapsed), width))
-        for mask, (times, chances) in found:
-            atoms[mask, : times.shape[-1]] = times
-            weights[mask, : times.shape[-1]] = chances
+        atoms, weights = _point_masses(laws)
         discrete = weights.any(axis=-1)
-        smooth = Laws(
+        continuous = Laws(
             np.where(discrete, "", laws.names),
             {k: v for k, v in laws.values.items() if k not in VECTORS},
         )
         past = elapsed[:, None]
-        weights[(past > 0) & (atoms <= past * (1 + FUZZ))] = 0
-        total = weights.sum(axis=-1)
+        weights[(past > 0) & (atoms <= past * (1 + SAME_TIME))] = 0
+        weight_left = weights.sum(axis=-1)
         with np.errstate(divide="ignore"):
-            reach = np.where(discrete, np.log(total), 0.0)
+            log_survived = np.where(discrete, np.log(weight_left), 0.0)
         if past.any():
-            reach += smooth.at("logsf", past, 0.0)[:, 0]
-        weights /= np.where(total > 0, total, 1)[:, None]
-        atoms = np.where(weights > 0, atoms - past, 0.0)
-        return cls(smooth, discrete, atoms, weights, elapsed, reach)
+            log_survived += continuous.at("logsf", past, fill=0.0)[:, 0]
+        return cls(
+            continuous=continuous,
+            discrete=discrete,
+            atoms=np.where(weights > 0, atoms - past, 0.0),
+            weights=weights / np.where(weight_left > 0, weight_left, 1)[:, None],
+            elapsed=elapsed,
+            log_survived=log_survived,
+        )
 
-    def __getitem__(self, index: Array) -> "Stays":
-        return Stays(*(field[index] for field in vars(self).values()))
+    def __getitem__(self, index: Array) -> "ResidualLaws":
+        return ResidualLaws(*(field[index] for field in vars(self).values()))
 
-    def smooth_sf(self, t: Array) -> Array:
+    def continuous_survival(self, times: Array) -> Array:
         """``(laws, times)``: survival of the laws with a density; 1 for the others."""
-        log = self.smooth.at("logsf", self.elapsed[:, None] + t, 0.0)
-        return np.exp(log - np.where(self.discrete, 0, self.log_reach)[:, None])
+        log = self.continuous.at("logsf", self.elapsed[:, None] + times, fill=0.0)
+        return np.exp(log - np.where(self.discrete, 0, self.log_survived)[:, None])
 
-    def reaching(self, t: float) -> Array:
-        """The chance of lasting `t` or longer."""
-        late = np.vecdot(self.weights, self.atoms >= t * (1 - FUZZ))
-        return np.where(self.discrete, late, self.smooth_sf(np.array([t]))[:, 0])
+    def chance_of_lasting(self, time: float) -> Array:
+        """``(laws,)``: the chance of lasting `time` or longer, without rounding."""
+        by_atoms = np.vecdot(self.weights, self.atoms >= time * (1 - SAME_TIME))
+        by_density = self.continuous_survival(np.array([time]))[:, 0]
+        return np.where(self.discrete, by_atoms, by_density)
 
     def rounded_atoms(self, step: float, steps: int) -> Array:
         """``(laws, steps)``: the mass that atoms give to each node."""
-        row, column = np.nonzero(self.weights)
-        place, mass = self.atoms[row, column] / step, self.weights[row, column]
-        return spread(row, place, mass, (len(self.atoms), steps))
+        law, atom = np.nonzero(self.weights)
+        return share_between_nodes(
+            row=law,
+            position=self.atoms[law, atom] / step,
+            mass=self.weights[law, atom],
+            shape=(len(self.atoms), steps),
+        )
 
-    def survival(self, step: float, steps: int) -> Array:
-        """``(laws, steps)``: the chance that the rounded law lies past each node."""
+    def rounded_survival(self, step: float, steps: int) -> Array:
+        """``(laws, steps)``: the chance that the rounded law lies past each node.
+
+        Rounding that keeps the mean makes this the average of the true survival
+        function from that node to the next, which is a difference of limited means.
+        """
         nodes = step * np.arange(steps + 1)
-        t = self.elapsed[:, None] + nodes if self.elapsed.any() else nodes
-        result = np.diff(self.smooth.at("limited_mean", t, 0.0), axis=-1)
-        result /= step * np.exp(np.maximum(self.log_reach, -9))[:, None]
-        # So far out in a tail, differences of the limited mean are rounding noise.
-        far = (self.log_reach < -9) & ~self.discrete
+        times = self.elapsed[:, None] + nodes if self.elapsed.any() else nodes
+        result = np.diff(self.continuous.at("limited_mean", times, fill=0.0), axis=-1)
+        survived = np.exp(np.maximum(self.log_survived, _FAR_TAIL_LOG_SURVIVAL))
+        result /= step * survived[:, None]
+        far = (self.log_survived < _FAR_TAIL_LOG_SURVIVAL) & ~self.discrete
         if far.any():
-            points, weights = np.polynomial.legendre.leggauss(4)
+            survival = self[far].continuous_survival
             result[far] = sum(
-                weight / 2 * self[far].smooth_sf(nodes[:-1] + step * (point + 1) / 2)
-                for point, weight in zip(points, weights, strict=True)
+                weight / 2 * survival(nodes[:-1] + step * (point + 1) / 2)
+                for point, weight in zip(
+                    *np.polynomial.legendre.leggauss(4), strict=True
+                )
             )
         if self.discrete.any():
             masses = self[self.discrete].rounded_atoms(step, steps)
@@ -96,45 +111,75 @@ class Stays:
         return result
 
 
+def _point_masses(laws: Laws) -> Array:
+    """``(2, laws, atoms)``: times and weights, padded with 0; all 0 for a density."""
+    found = [
+        (mask, masses)
+        for family, mask, values in laws.groups()
+        if (masses := family.point_masses(**values)) is not None
+    ]
+    width = max((masses[0].shape[-1] for _, masses in found), default=1)
+    table = np.zeros((2, len(laws.names), width))
+    for mask, (times, weights) in found:
+        table[0, mask, : times.shape[-1]] = times
+        table[1, mask, : times.shape[-1]] = weights
+    return table
+
+
 def node_masses(survival: Array) -> Array:
-    """Turn the result of `Stays.survival` into the mass on each node."""
+    """Turn the result of `rounded_survival` into the mass on each node."""
     result = np.empty_like(survival)
     result[..., 0] = 1 - survival[..., 0]
     np.subtract(survival[..., :-1], survival[..., 1:], out=result[..., 1:])
     return result
 
 
-def spread(row: Array, place: Array, mass: Array, shape: tuple[int, int]) -> Array:
-    """Share each mass between the two nodes around its place, in its row of a table."""
-    rows, width = shape[0], shape[1] + 2
-    place = np.minimum(place, shape[1])
-    below = (place * (1 + FUZZ)).astype(int)
-    share = place - below
-    upper = np.where(share > FUZZ * place, mass * share, 0.0)
+def share_between_nodes(
+    *, row: Array, position: Array, mass: Array, shape: tuple[int, int]
+) -> Array:
+    """Add up masses in a ``(rows, nodes)`` table, each shared between two nodes.
+
+    The arguments are flat, with `position` in steps. The nearer node gets the larger
+    share, so the mean is kept. What falls past the last node is dropped.
+    """
+    rows, width = shape[0], shape[1] + 2  # Two spare columns catch what is dropped.
+    position = np.minimum(position, shape[1])
+    below = (position * (1 + SAME_TIME)).astype(int)
+    fraction = position - below
+    upper_mass = np.where(fraction > SAME_TIME * position, mass * fraction, 0.0)
     index = row * width + below
-    table = np.bincount(index, mass - upper, rows * width)
-    table = table + np.bincount(index + 1, upper, rows * width)
+    table = np.bincount(index, mass - upper_mass, rows * width)
+    table = table + np.bincount(index + 1, upper_mass, rows * width)
     return table.reshape(rows, width)[:, :-2].astype(float, copy=False)
 
 
-def common_parts(ratios: Array, most: int) -> Array:
-    """Find the least count that makes each row's ratios whole; 0 past `most`."""
-    count = np.ones(len(ratios))
+def common_denominator(ratios: Array, *, most: int) -> Array:
+    """For each row of ``(rows, k)`` ratios, find the least factor that makes all whole.
+
+    Returns ``(rows,)`` integers, with 0 where the factor would exceed `most`. This
+    finds the lattice on which atoms lie, such as whole hours given in days.
+    """
+    factor = np.ones(len(ratios))
     rows = np.arange(len(ratios))
     while len(rows):
-        scaled = ratios[rows] * count[rows, None]
-        miss = abs(scaled - np.rint(scaled))
-        worst = miss.max(axis=-1, initial=0)
-        unmet = (worst > FUZZ * count[rows]) & (count[rows] <= most)
-        rows, worst = rows[unmet], worst[unmet]
-        # The denominator of the worst miss, from its continued fraction.
-        rest, before, parts = worst, np.zeros(len(rows)), np.ones(len(rows))
-        while True:
-            off = abs(parts * worst - np.rint(parts * worst))
-            going = (off > FUZZ * count[rows] * parts) & (parts <= most)
-            if not going.any():
-                break
-            rest = 1 / np.maximum(rest % 1, FUZZ)
-            before, parts = parts, np.where(going, rest // 1 * parts + before, parts)
-        count[rows] *= parts
-    return np.where(count <= most, count, 0).astype(int)
+        scaled = ratios[rows] * factor[rows, None]
+        miss = abs(scaled - np.rint(scaled)).max(axis=-1, initial=0)
+        unmet = (miss > SAME_TIME * factor[rows]) & (factor[rows] <= most)
+        rows = rows[unmet]
+        factor[rows] *= _denominator(
+            miss[unmet], error=SAME_TIME * factor[rows], most=most
+        )
+    return np.where(factor <= most, factor, 0).astype(int)
+
+
+def _denominator(value: Array, *, error: Array, most: int) -> Array:
+    """Expand values as continued fractions, until within `error` or past `most`."""
+    rest, previous, denominator = value, np.zeros(len(value)), np.ones(len(value))
+    while True:
+        miss = abs(denominator * value - np.rint(denominator * value))
+        unmet = (miss > error * denominator) & (denominator <= most)
+        if not unmet.any():
+            return denominator
+        rest = 1 / np.maximum(rest % 1, SAME_TIME)
+        following = rest // 1 * denominator + previous
+        previous, denominator = denominator, np.where(unmet, following, denominator)

@@ -1,69 +1,92 @@
-"""Renewal equations on a grid of times."""
+"""Renewal equations on a grid of times, solved as linear systems of their spectra."""
 
 import numpy as np
 
 from smxr._types import Array
 
-NOISE = 1e-10  # What a transform may add to a probability.
+# What a transform may add to a probability. Stronger damping would let less wrap round
+# from late times, but undoing it would magnify rounding by more than that.
+TRANSFORM_NOISE = 1e-10
 
 
-class Transform:
-    """A damped Fourier transform, which turns causal convolutions into products."""
+class DampedTransform:
+    """A Fourier transform that turns convolutions in time into products.
+
+    A plain one would wrap late times round onto early ones. Series are therefore
+    padded to twice their length, and damped to `TRANSFORM_NOISE` over that length.
+    """
 
     def __init__(self, steps: int) -> None:
         from scipy import fft
 
         self._fft = fft
         self._size = fft.next_fast_len(2 * steps, real=True)
-        self._damping = np.exp(np.log(NOISE) / self._size * np.arange(steps))
+        self._damping = np.exp(np.log(TRANSFORM_NOISE) / self._size * np.arange(steps))
 
     def forward(self, series: Array) -> Array:
+        """Turn ``(..., steps)`` into ``(..., frequencies)``."""
         return self._fft.rfft(series * self._damping, self._size)
 
     def back(self, spectrum: Array) -> Array:
+        """Turn ``(..., frequencies)`` into ``(..., steps)``."""
         series = self._fft.irfft(spectrum, self._size)
         return series[..., : len(self._damping)] / self._damping
 
 
-class Renewal:
+class RenewalSystem:
     """Solves ``x = source + x Q`` at every frequency, for one pattern of jumps.
 
-    States are eliminated in turn, so a sparse model costs little. The damping makes
-    ``I - Q`` diagonally dominant, and pivoting needless.
+    Q is the semi-Markov kernel, so x counts the entries into each state that follow
+    from those in `source`. States are eliminated in turn, and only the nonzero elements
+    of Q are stored, so a sparse model costs little. The damping makes ``I - Q``
+    diagonally dominant, and pivoting needless.
+
+    Attributes
+    ----------
+    nonzeros : int
+        The elements of Q that are stored: the jumps, and those that elimination adds.
     """
 
     def __init__(self, origin: Array, target: Array, states: int) -> None:
-        slot = np.full((states, states), -1)
+        """Plan the elimination for the jumps from `origin` to `target`."""
+        slot = np.full((states, states), -1)  # Where each element is stored; -1 if 0.
         slot[origin, target] = np.arange(len(origin))
-        self.slots = len(origin)
-        self._plan = []
+        self.nonzeros = len(origin)
+        # For each state, the later states that jump into it and that it jumps to.
+        self._neighbours = []
         for k in range(states):
-            rows = k + 1 + np.flatnonzero(slot[k + 1 :, k] >= 0)
-            columns = k + 1 + np.flatnonzero(slot[k, k + 1 :] >= 0)
-            block = slot[rows[:, None], columns]
-            new = block < 0
-            block[new] = self.slots + np.arange(new.sum())
-            self.slots += int(new.sum())
-            slot[rows[:, None], columns] = block
-            self._plan.append((rows, columns))
+            sources = k + 1 + np.flatnonzero(slot[k + 1 :, k] >= 0)
+            targets = k + 1 + np.flatnonzero(slot[k, k + 1 :] >= 0)
+            bypasses = slot[sources[:, None], targets]
+            new = bypasses < 0
+            bypasses[new] = self.nonzeros + np.arange(new.sum())
+            self.nonzeros += int(new.sum())
+            slot[sources[:, None], targets] = bypasses
+            self._neighbours.append((sources, targets))
         self._slot = slot
 
     def solve(self, kernel: Array, source: Array) -> Array:
-        """Take ``(jumps, ...)`` and ``(states, r, ...)``; return the latter shape."""
-        work = np.zeros((self.slots, 1, *kernel.shape[1:]), complex)
-        work[: len(kernel), 0] = kernel
+        """Return x, in the shape of `source`.
+
+        `kernel` is ``(jumps, ...)``, and `source` is ``(states, r, ...)`` for r
+        right-hand sides. The trailing axes, such as frequencies, are solved together.
+        """
+        q = np.zeros((self.nonzeros, 1, *kernel.shape[1:]), complex)
+        q[: len(kernel), 0] = kernel
         x = source.astype(complex)
         slot = self._slot
-        for k, (rows, columns) in enumerate(self._plan):
-            inward, outward = slot[rows, k], work[slot[k, columns]]
-            if slot[k, k] >= 0:
-                visits = 1 / (1 - work[slot[k, k]])
+        # Remove each state, and send what entered it straight on to its targets.
+        for k, (sources, targets) in enumerate(self._neighbours):
+            inward, outward = slot[sources, k], q[slot[k, targets]]
+            if slot[k, k] >= 0:  # It can return to itself through removed states.
+                visits = 1 / (1 - q[slot[k, k]])
                 x[k] *= visits
-                work[inward] *= visits
-            x[columns] += x[k] * outward
-            for row, entry in zip(rows, inward, strict=True):
-                work[slot[row, columns]] += work[entry] * outward
-        for k, (rows, _) in reversed(list(enumerate(self._plan))):
-            for row in rows:
-                x[k] += x[row] * work[slot[row, k]]
+                q[inward] *= visits
+            x[targets] += x[k] * outward
+            for state, into_k in zip(sources, inward, strict=True):
+                q[slot[state, targets]] += q[into_k] * outward
+        # Put the states back, last first, and add their entries from later states.
+        for k, (sources, _) in reversed(list(enumerate(self._neighbours))):
+            for state in sources:
+                x[k] += x[state] * q[slot[state, k]]
         return x

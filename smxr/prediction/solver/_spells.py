@@ -1,170 +1,248 @@
 """Spells in a set of states, up to a given length, for many members at once.
 
-A spell lasts from an entry into the set until the next jump out of it.
+A spell lasts from an entry into the set until the next jump out of it, so it may span
+several sojourns. In shapes, `inside` counts the states of the set, and `exits` those
+outside it whose entry is of interest.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from smxr._errors import warn
 from smxr._limits import check_solver_steps, solver_steps
 from smxr._types import Array
-from smxr.model._members import Members
-from smxr.prediction.solver._discretise import Stays, common_parts, node_masses
-from smxr.prediction.solver._refinement import error_left
-from smxr.prediction.solver._renewal import NOISE, Renewal, Transform
+from smxr.distributions._laws import Laws
+from smxr.prediction.solver._discretise import (
+    ResidualLaws,
+    common_denominator,
+    node_masses,
+)
+from smxr.prediction.solver._refinement import GridSolution, refine, warn_of_inaccuracy
+from smxr.prediction.solver._renewal import (
+    TRANSFORM_NOISE,
+    DampedTransform,
+    RenewalSystem,
+)
 
-_FIRST_STEPS = 16
-_MOST_CELLS = 1 << 14  # Atoms on a finer lattice are treated as if on none.
-_BATCH = 1 << 19  # Values in the series that are solved together.
+_FIRST_STEPS = 16  # Few, since every cell of a map pays for them.
+_ROOM_TO_REFINE = 8  # The limit on steps must let the first grid be halved three times.
+# Atoms on a finer lattice are treated as if on none: each is then too light to be
+# worth a grid that starts so fine.
+_MOST_LATTICE_CELLS = 1 << 14
+_VALUES_PER_BATCH = 1 << 19  # In the series solved together; keeps them to a few MB.
 
 
 class Spells(NamedTuple):
     """A spell X that begins in each state of the set, against the length L."""
 
-    long: Array  # (m, u): P(X >= L).
-    mean: Array  # (m, u): E[min(X, L)].
-    square: Array  # (m, u): E[min(X, L)**2] / 2.
-    short: Array  # (m, u, exits): P(X < L, and it ends by each exit).
-    spare: Array  # (m, u, exits): E[max(L - X, 0), and it ends by each exit].
+    long_chance: Array  # (members, inside): P(X >= L).
+    limited_mean: Array  # (members, inside): E[min(X, L)].
+    half_square: Array  # (members, inside): E[min(X, L)**2] / 2.
+    short_chance: Array  # (members, inside, exits): P(X < L, and it ends by the exit).
+    shortfall: Array  # (members, inside, exits): E[max(L - X, 0), and it ends so].
 
 
-# Takes some members' rows and spells; returns their answers and the errors allowed.
-Answer = Callable[[Array, Spells], tuple[Array, Array]]
+# Takes some members' positions and spells; returns their answers and errors allowed.
+Answer = Callable[[Array, Spells], tuple[Array, Array | float]]
 
 
-class SpellSolver:
-    """Refines each member's grid until its answer stands still.
+def solve_spells(
+    answer: Answer,
+    *,
+    probability: Array,
+    laws: Laws,
+    inside: Array,
+    exits: Array,
+    length: float,
+) -> Array:
+    """Refine each member's grid until its `answer` stands still; return ``(m,)``.
 
-    `inside` and `exits` are the positions of the set's states and of those whose entry
-    is of interest. Only the jumps in `prob` count.
+    `probability` and `laws` are ``(m, n, n)``. `inside` and `exits` are sorted
+    positions among the n states.
+    """
+    equations = _SpellEquations(
+        probability, laws, inside=inside, exits=exits, length=length
+    )
+    needed = _ROOM_TO_REFINE * _FIRST_STEPS
+    check_solver_steps(needed, equations.series, "Merge some states")
+    most_steps = solver_steps(equations.series)
+    first_steps = equations.first_steps(most_steps)
+    result, excess = np.zeros((2, len(probability)))
+    for steps in np.unique(first_steps).tolist():
+        problem = _SpellProblem(
+            equations=equations,
+            from_spells=answer,
+            span=np.full(len(result), float(steps)),
+            most_steps=most_steps,
+        )
+        excess += refine(problem, first_steps == steps, result)
+    if (excess > 1).any():
+        warn_of_inaccuracy(
+            excess > 1,
+            error=f"{excess.max():.2g} times as large",
+            remedy="Give a larger tolerance",
+        )
+    return result
+
+
+class _SpellEquations:
+    """The jumps out of the set's states, and the spells that they make on one grid.
+
+    For extrapolation, the spells are packed as ``(members, inside, 4 + 2 * exits)``:
+    the chance of being long by the first sojourn and by later ones, and then the other
+    fields of `Spells` in order.
     """
 
     def __init__(
-        self, members: Members, prob: Array, inside: Array, exits: Array, length: float
+        self,
+        probability: Array,
+        laws: Laws,
+        *,
+        inside: Array,
+        exits: Array,
+        length: float,
     ) -> None:
         self._length, self._sizes = length, (len(inside), len(exits))
-        prob = prob[:, inside]
-        self._origin, target = np.nonzero(prob.any(axis=0))
-        self._chance = prob[:, self._origin, target]
-        laws = members.laws[:, inside[self._origin], target]
-        self._stays = Stays.of(laws.reshape(self._chance.size))
-        self._resting = prob.sum(axis=-1) == 0
-        self._joined = prob[..., inside].sum(axis=-1) > 0  # May last several sojourns.
-        self._inner = np.isin(target, inside)
-        self._outer = np.flatnonzero(np.isin(target, exits))
-        self._exit = np.searchsorted(exits, target[self._outer])
-        self._renewal = Renewal(
-            self._origin[self._inner],
-            np.searchsorted(inside, target[self._inner]),
+        probability = probability[:, inside]
+        self._never_left = probability.sum(axis=-1) == 0  # (members, inside)
+        self._may_go_on = probability[..., inside].sum(axis=-1) > 0  # Likewise.
+        # The jumps that any member makes, with their origin as a position in `inside`.
+        self._origin, target = np.nonzero(probability.any(axis=0))
+        self._probability = probability[:, self._origin, target]  # (members, jumps)
+        by_jump = laws[:, inside[self._origin], target]
+        self._laws = ResidualLaws.of(by_jump.reshape(self._probability.size))
+        self._stays_inside = np.isin(target, inside)
+        self._exit_jumps = np.flatnonzero(np.isin(target, exits))
+        self._exit = np.searchsorted(exits, target[self._exit_jumps])
+        self._renewal = RenewalSystem(
+            self._origin[self._stays_inside],
+            np.searchsorted(inside, target[self._stays_inside]),
             len(inside),
         )
-        self._series = len(target) + len(inside) * (len(inside) + len(exits))
+        # How many series in time the solution for one member holds at once.
+        self.series = len(target) + len(inside) * (len(inside) + len(exits))
 
-    def solve(self, answer: Answer) -> Array:
-        """Return each member's answer."""
-        m = len(self._chance)
-        check_solver_steps(8 * _FIRST_STEPS, self._series, "Merge some states")
-        most = solver_steps(self._series)
-        # Sums of atoms must fall on nodes to be told from the length itself.
-        ratios = self._stays.atoms.reshape(m, -1) / (self._length or np.inf)
-        joined = self._joined.any(axis=-1, keepdims=True)
-        ratios = np.where(joined & (ratios < 1), ratios, 0)
-        cells = np.maximum(common_parts(ratios, min(_MOST_CELLS, most // 8)), 1)
-        first = cells << np.maximum(np.ceil(np.log2(_FIRST_STEPS / cells)), 0).astype(
-            int
+    def first_steps(self, most_steps: int) -> Array:
+        """``(members,)``: the steps of the coarsest grid over the length.
+
+        Sums of atoms must fall on nodes, to be told from the length itself.
+        """
+        atoms = self._laws.atoms.reshape(len(self._probability), -1)
+        ratios = atoms / (self._length or np.inf)
+        summed = self._may_go_on.any(axis=-1, keepdims=True) & (ratios < 1)
+        most = min(_MOST_LATTICE_CELLS, most_steps // _ROOM_TO_REFINE)
+        cells = np.maximum(
+            common_denominator(np.where(summed, ratios, 0), most=most), 1
         )
-        result, excess = np.zeros((2, m))
-        for steps in np.unique(first).tolist():
-            rows = np.flatnonzero(first == steps)
-            result[rows], excess[rows] = self._refine(answer, rows, steps, most)
-        if (excess > 1).any():
-            warn(
-                f"The solver did not reach its tolerance for {(excess > 1).sum()} of "
-                f"{m} members within its limit on steps: the error may be "
-                f"{excess.max():.2g} times as large. Give a larger tolerance."
-            )
-        return result
+        halvings = np.maximum(np.ceil(np.log2(_FIRST_STEPS / cells)), 0)
+        return cells << halvings.astype(int)
 
-    def _refine(
-        self, answer: Answer, rows: Array, steps: int, most: int
-    ) -> tuple[Array, Array]:
-        """Return the answers, and their errors as multiples of what is allowed."""
-        result, excess, before = np.zeros((3, len(rows)))
-        left = np.arange(len(rows))
-        table: list[Array] = []
-        level = 0
-        while len(left) and steps <= most:
-            batches = -(-len(left) * steps * self._series // _BATCH)
-            parts = np.array_split(rows[left], min(batches, len(left)) or 1)
-            row = [np.concatenate([self._on_grid(part, steps) for part in parts])]
-            # Chances are read half a step early, so their error starts at first order.
-            for order, coarse in enumerate(table[:3], 1):
-                row.append(row[-1] + (row[-1] - coarse) / (2**order - 1))
-            best = np.where(row[-1] > 0, row[-1], row[0])
-            value, allowed = answer(rows[left], self._unpack(rows[left], best))
-            with np.errstate(invalid="ignore"):
-                change = np.where(value == result[left], 0, abs(value - result[left]))
-                change = np.nan_to_num(change / allowed, nan=1e30, posinf=1e30)
-            excess[left] = error_left(before[left], change)
-            result[left], before[left] = value, change
-            going = (excess[left] > 1) | (level < 2)
-            left, table = left[going], [column[going] for column in row]
-            level, steps = level + 1, 2 * steps
-        return result, excess
-
-    def _unpack(self, rows: Array, packed: Array) -> Spells:
-        direct, later, mean, square = np.moveaxis(packed[..., :4], -1, 0)
-        short, spare = np.split(packed[..., 4:], 2, axis=-1)
-        # Where rounding hides part of the chance, the rest alone would mislead.
-        hidden = self._joined[rows] & (direct + later < NOISE)
-        long = np.where(hidden, 0, direct + np.maximum(later, 0))
-        return Spells(long, mean, square, short, spare)
-
-    def _on_grid(self, rows: Array, steps: int) -> Array:
-        """``(rows, u, 4 + 2 * exits)``: what `_unpack` reads."""
-        u, exits = self._sizes
-        jumps = len(self._origin)
-        step = self._length / steps
-        # From here on the axes are jump or state, member, and time.
-        stays = self._stays[(rows * jumps + np.arange(jumps)[:, None]).ravel()]
-        chance = self._chance[rows].T
-        lasting = chance * stays.reaching(self._length).reshape(chance.shape)
-        survival = (
-            stays.survival(step, steps) if step else np.ones((chance.size, steps))
+    def unpack(self, members: Array, packed: Array) -> Spells:
+        """Name the parts of the packed spells of these members."""
+        by_first, by_later, mean, half_square = np.moveaxis(packed[..., :4], -1, 0)
+        short_chance, shortfall = np.split(packed[..., 4:], 2, axis=-1)
+        # Where noise hides part of the chance, the rest alone would mislead.
+        hidden = self._may_go_on[members] & (by_first + by_later < TRANSFORM_NOISE)
+        return Spells(
+            long_chance=np.where(hidden, 0, by_first + np.maximum(by_later, 0)),
+            limited_mean=mean,
+            half_square=half_square,
+            short_chance=short_chance,
+            shortfall=shortfall,
         )
-        survival = survival.reshape(*chance.shape, steps)
+
+    def on_grid(self, members: Array, steps: int) -> Array:
+        """Return the packed spells of these members, with `steps` over the length."""
+        inside, exits = self._sizes
+        jumps, step = len(self._origin), self._length / steps
+        # From here on the axes are jump or state, member, and node.
+        laws = self._laws[(members * jumps + np.arange(jumps)[:, None]).ravel()]
+        chance = self._probability[members].T
+        lasting = chance * laws.chance_of_lasting(self._length).reshape(chance.shape)
+        if step:
+            survival = laws.rounded_survival(step, steps).reshape(*chance.shape, steps)
+        else:  # Any sojourn lasts a length of 0.
+            survival = np.ones((*chance.shape, steps))
         masses = chance[..., None] * node_masses(survival)
 
-        direct = self._resting[rows].T * 1.0
-        staying = np.repeat(direct[..., None], steps, axis=-1)
+        # The first sojourn: whether it still lasts at each node, or ends by an exit.
+        long_by_first = self._never_left[members].T * 1.0
+        staying = np.repeat(long_by_first[..., None], steps, axis=-1)
         for jump, state in enumerate(self._origin):
-            direct[state] += lasting[jump]
+            long_by_first[state] += lasting[jump]
             staying[state] += chance[jump, :, None] * survival[jump]
-        leaving = np.zeros((u, exits, len(rows), steps))
-        short = np.zeros((u, exits, len(rows)))
-        leaving[self._origin[self._outer], self._exit] = masses[self._outer]
-        short[self._origin[self._outer], self._exit] = (chance - lasting)[self._outer]
+        leaving = np.zeros((inside, exits, len(members), steps))
+        short_chance = np.zeros((inside, exits, len(members)))
+        by_exit = self._origin[self._exit_jumps], self._exit
+        leaving[by_exit] = masses[self._exit_jumps]
+        short_chance[by_exit] = (chance - lasting)[self._exit_jumps]
 
-        later = np.zeros_like(direct)
-        if self._inner.any() and step:
-            transform = Transform(steps)
-            kernel = transform.forward(masses[self._inner])
-            own = np.eye(u)[..., None, None]
-            source = np.broadcast_to(own, (u, u, *kernel.shape[1:]))
-            visits = self._renewal.solve(kernel, source) - own
-            ends = transform.forward(
-                np.concatenate([staying[:, None], leaving], axis=1)
-            )
-            onward = transform.back(sum(visits[i, :, None] * ends[i] for i in range(u)))
-            later, short = onward[:, 0, :, -1], short + onward[:, 1:].sum(axis=-1)
-            staying += onward[:, 0]
-            leaving += onward[:, 1:]
+        long_by_later = np.zeros_like(long_by_first)
+        if self._stays_inside.any() and step:
+            first_sojourn = np.concatenate([staying[:, None], leaving], axis=1)
+            later = self._later_sojourns(masses[self._stays_inside], first_sojourn)
+            long_by_later = later[:, 0, :, -1]
+            short_chance += later[:, 1:].sum(axis=-1)
+            staying += later[:, 0]
+            leaving += later[:, 1:]
         nodes = step * np.arange(steps)
         mean = step * staying.sum(axis=-1)
-        square = step * np.vecdot(staying, nodes + step / 2)
-        spare = np.vecdot(leaving, self._length - nodes)
-        scalars = np.stack([direct, later, mean, square], axis=1)
-        return np.moveaxis(np.concatenate([scalars, short, spare], axis=1), -1, 0)
+        half_square = step * np.vecdot(staying, nodes + step / 2)
+        shortfall = np.vecdot(leaving, self._length - nodes)
+        by_state = np.stack([long_by_first, long_by_later, mean, half_square], axis=1)
+        packed = np.concatenate([by_state, short_chance, shortfall], axis=1)
+        return np.moveaxis(packed, -1, 0)
+
+    def _later_sojourns(self, masses: Array, first_sojourn: Array) -> Array:
+        """Sum what a first sojourn gives over all the later sojourns of a spell.
+
+        `masses` is ``(jumps within the set, members, nodes)``. `first_sojourn` and the
+        result are ``(inside, k, members, nodes)``, for any k quantities.
+        """
+        inside, transform = len(first_sojourn), DampedTransform(masses.shape[-1])
+        kernel = transform.forward(masses)
+        start = np.eye(inside)[..., None, None]
+        source = np.broadcast_to(start, (inside, inside, *kernel.shape[1:]))
+        # Axes: the state entered, the spell's first state, member and frequency.
+        entries = self._renewal.solve(kernel, source) - start
+        spectra = transform.forward(first_sojourn)
+        return transform.back(
+            sum(entries[state, :, None] * spectra[state] for state in range(inside))
+        )
+
+
+@dataclass(kw_only=True)
+class _SpellProblem:
+    """A `Problem` whose items are members. Its unit of time is the first step."""
+
+    equations: _SpellEquations
+    from_spells: Answer
+    span: Array  # (members,): the length, which is the same for all.
+    most_steps: int
+
+    # Chances are read half a step early, so their error starts at first order.
+    error_orders: tuple[int, ...] = (1, 2, 3)
+    least_grids: int = 3  # They give two changes.
+    least_steps: int = _FIRST_STEPS
+
+    def covered(self, pending: Array) -> Array:
+        return np.flatnonzero(pending)
+
+    def first_step(self, span: float) -> float:
+        return 1.0
+
+    def solve(self, items: Array, step: float) -> GridSolution:
+        steps = round(self.span[0] / step)
+        batches = -(-len(items) * steps * self.equations.series // _VALUES_PER_BATCH)
+        parts = np.array_split(items, min(batches, len(items)))
+        packed = [self.equations.on_grid(part, steps) for part in parts]
+        return GridSolution(np.concatenate(packed))
+
+    def answer(
+        self, items: Array, *, extrapolated: Array, finest: Array
+    ) -> tuple[Array, Array | float]:
+        # Extrapolating a tiny value can overshoot below 0.
+        packed = np.where(extrapolated > 0, extrapolated, finest)
+        return self.from_spells(items, self.equations.unpack(items, packed))
