@@ -2,14 +2,13 @@
 
 import datetime
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from smxr._errors import InputError, choices, show
-from smxr._types import Array
+from smxr._types import Array, Duration, Durations
 
 _DAY = 86_400.0
 # Seconds in a unit: the spellings that CF accepts, then those it does not.
@@ -24,7 +23,7 @@ _UNITS = {
     365.25 * _DAY: (("years", "year", "yr"), ("y", "yrs")),
 }
 _SECONDS = {name: size for size, (cf, other) in _UNITS.items() for name in cf + other}
-_TERM = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]+)\s*"
+_NUMBER_AND_UNIT = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]+)\s*"
 
 
 def is_time_unit(unit: object) -> bool:
@@ -52,7 +51,7 @@ def conversion(source: str, target: str) -> float:
     return seconds_in(source) / seconds_in(target)
 
 
-def as_durations(value: Any, unit: str, name: str) -> Array:
+def as_durations(value: Durations, unit: str, name: str) -> Array:
     """Convert durations to floats in `unit`, of the same shape, without range checks.
 
     A DataArray of numbers is converted from its ``units`` attribute, if it has one.
@@ -67,10 +66,12 @@ def as_durations(value: Any, unit: str, name: str) -> Array:
     flat = array.ravel()
     if array.dtype.kind == "m" and np.datetime_data(array.dtype)[0] not in "YM":
         return np.asarray(array / np.timedelta64(1, "s") / seconds_in(unit))
-    return np.array([_one(item, unit, name) for item in flat]).reshape(array.shape)
+    return np.array([_as_number(item, unit, name) for item in flat]).reshape(
+        array.shape
+    )
 
 
-def durations(value: Any, unit: str, name: str) -> Array:
+def durations(value: Durations, unit: str, name: str) -> Array:
     """Convert durations to floats in `unit`; refuse negative and non-finite ones."""
     result = as_durations(value, unit, name)
     bad = ~(np.isfinite(result) & (result >= 0))
@@ -84,7 +85,7 @@ def durations(value: Any, unit: str, name: str) -> Array:
     return result
 
 
-def duration(value: Any, unit: str, name: str) -> float:
+def duration(value: Duration, unit: str, name: str) -> float:
     """Convert one finite, non-negative duration to a float in `unit`."""
     result = durations(value, unit, name)
     if result.ndim:
@@ -95,7 +96,7 @@ def duration(value: Any, unit: str, name: str) -> float:
     return float(result)
 
 
-def _one(item: Any, unit: str, name: str) -> float:
+def _as_number(item: object, unit: str, name: str) -> float:
     if isinstance(item, np.timedelta64):
         calendar = {"Y": "years", "M": "months"}.get(np.datetime_data(item.dtype)[0])
         if calendar:
@@ -119,8 +120,8 @@ def _one(item: Any, unit: str, name: str) -> float:
 
 def _parse(text: str) -> float | None:
     """Read '2 days', '1 h 30 min', '1 days 06:00:00' or 'PT6H' as seconds."""
-    if re.fullmatch(f"(?:{_TERM})+", text.lower()):
-        terms = re.findall(_TERM, text.lower())
+    if re.fullmatch(f"(?:{_NUMBER_AND_UNIT})+", text.lower()):
+        terms = re.findall(_NUMBER_AND_UNIT, text.lower())
         if all(unit in _SECONDS for _, unit in terms):
             return sum(float(number) * _SECONDS[unit] for number, unit in terms)
     # pandas would read a bare number as nanoseconds, and the M of 'P1M' as minutes.

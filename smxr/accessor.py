@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
@@ -25,10 +25,17 @@ from smxr.prediction._simulate import simulate
 from smxr.prediction._transient import reliability, transient_probabilities
 from smxr.prediction._windows import waiting_time, window_probability
 
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
-def _forward(function: Callable[..., Any]) -> Callable[..., Any]:
+
+def _forward(
+    function: Callable[Concatenate[xr.Dataset, _Arguments], _Result],
+) -> Callable[Concatenate["SmxrAccessor", _Arguments], _Result]:
     @functools.wraps(function)
-    def method(self: "SmxrAccessor", *args: Any, **kwargs: Any) -> Any:
+    def method(
+        self: "SmxrAccessor", /, *args: _Arguments.args, **kwargs: _Arguments.kwargs
+    ) -> _Result:
         return function(self._model, *args, **kwargs)
 
     return method

@@ -1,9 +1,10 @@
 """The conformance suite for families. It needs no test framework."""
 
-from collections.abc import Callable
-from typing import Any
+import functools
+from collections.abc import Callable, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from smxr._errors import SmxrError, show
 from smxr._types import Array
@@ -15,16 +16,20 @@ from smxr.distributions._rescale import powers_hold
 
 __all__ = ["check_family"]
 
-_LEVELS = np.array([0.001, 0.01, 0.05, *np.arange(1, 10) / 10, 0.95, 0.99, 0.999])
-_TOLERANCE = 1e-6
+_QUANTILE_LEVELS = np.array(
+    [0.001, 0.01, 0.05, *np.arange(1, 10) / 10, 0.95, 0.99, 0.999]
+)
+_RELATIVE_TOLERANCE = 1e-6  # The accuracy that the solver aims for by default.
 _DRAWS = 2000
+# So many true draws stray this far once in 1e6 (Dvoretzky, Kiefer and Wolfowitz).
+_MOST_CDF_DISTANCE = 0.061
 
 
 class _Nonconforming(SmxrError, AssertionError):
     """A family whose methods disagree."""
 
 
-def check_family(family: Family | str, /, **parameters: Any) -> None:
+def check_family(family: Family | str, /, **parameters: ArrayLike) -> None:
     """Check that a family's methods describe one and the same law.
 
     The survival function ``S`` is the reference. To a relative error of 1e-6, the
@@ -68,25 +73,33 @@ def check_family(family: Family | str, /, **parameters: Any) -> None:
 
 
 class _Suite:
-    def __init__(self, family: Family, parameters: dict[str, Any]) -> None:
+    def __init__(self, family: Family, parameters: Mapping[str, ArrayLike]) -> None:
         self.family, self.law = family, Distribution(family, parameters)
         self.values = {k: np.asarray(v) for k, v in self.law.parameters.items()}
         self.require(not law_shape(self.values), "check one law at a time, not arrays")
         self.masses = family.point_masses(**self.values)
-        self.bulk = self.law.ppf(_LEVELS)
+        self.bulk = self.at("ppf", _QUANTILE_LEVELS)
         self.require(np.isfinite(self.bulk), "ppf must be finite, and S must fall to 0")
         breaks = family.breakpoints(**self.values)
         self.times = np.unique([0.0, *self.bulk, *breaks])
 
-    def require(self, holds: Any, rule: str) -> None:
+    def at(self, method: str, t: Array) -> Array:
+        return evaluate(self.family, method, t, self.values)
+
+    def require(self, holds: ArrayLike, rule: str) -> None:
         if not np.all(holds):
             raise _Nonconforming(f"{self.law} does not conform: {rule}.")
 
     def same(
-        self, what: str, got: Any, expected: Any, at: Any = None, floor: float = 0
+        self,
+        what: str,
+        got: ArrayLike,
+        expected: ArrayLike,
+        at: ArrayLike | None = None,
+        floor: float = 0,
     ) -> None:
         got, expected = np.broadcast_arrays(np.ravel(got), np.ravel(expected))
-        close = np.isclose(got, expected, rtol=_TOLERANCE, atol=floor)
+        close = np.isclose(got, expected, rtol=_RELATIVE_TOLERANCE, atol=floor)
         i = close.argmin()
         place = "" if at is None else f" at {show(np.resize(at, close.size)[i])}"
         self.require(
@@ -95,13 +108,13 @@ class _Suite:
 
     def survival(self) -> None:
         times = np.unique([*self.times, *self.times * 1.01, *self.times * 100])
-        sf = self.law.sf(times)
+        sf = self.at("sf", times)
         self.require(
             (sf >= 0) & (sf <= 1 + 1e-12), "logsf must be at most 0, never NaN"
         )
         self.require(np.diff(sf) <= 1e-12, "logsf must not rise")
         self.require(
-            ~np.isnan(self.law.logpdf(times)), "logpdf must not be NaN from 0 up"
+            ~np.isnan(self.at("logpdf", times)), "logpdf must not be NaN from 0 up"
         )
         if self.masses is None:
             self.same("survival", sf[0], 1, at=0)
@@ -111,21 +124,26 @@ class _Suite:
             self.same("survival", sf, (atoms > times[:, None]) @ weights, times, 1e-12)
 
     def quantiles(self) -> None:
-        below = self.law.cdf(self.bulk * (1 - 1e-9) - 1e-300)
-        above = self.law.cdf(self.bulk * (1 + 1e-9))
-        self.same("cdf(ppf(q))", np.clip(_LEVELS, below, above), _LEVELS, _LEVELS)
+        below = self.at("cdf", self.bulk * (1 - 1e-9) - 1e-300)
+        above = self.at("cdf", self.bulk * (1 + 1e-9))
+        self.same(
+            "cdf(ppf(q))",
+            np.clip(_QUANTILE_LEVELS, below, above),
+            _QUANTILE_LEVELS,
+            _QUANTILE_LEVELS,
+        )
 
     def density(self) -> None:
         if self.masses is None:
             edges = self.times[self.times >= self.bulk[0]]
-            mass = _integrate(self.law.pdf, edges)
-            expected = -np.diff(self.law.sf(edges))
+            mass = _integrate(functools.partial(self.at, "pdf"), edges)
+            expected = -np.diff(self.at("sf", edges))
             self.same("the integral of the density", mass, expected, edges[:-1], 1e-8)
 
     def moments(self) -> None:
         end = self.times[-1] or 1.0
-        panels = _integrate(self.law.sf, self.times)
-        limited = evaluate(self.family, "limited_mean", self.times, self.values)
+        panels = _integrate(functools.partial(self.at, "sf"), self.times)
+        limited = self.at("limited_mean", self.times)
         self.same("limited_mean", limited, np.cumsum([0, *panels]), self.times, 1e-99)
         mean = panels.sum() + self._tail(end, 1)
         self.same("mean", self.law.mean(), mean, floor=1e-99)
@@ -137,7 +155,7 @@ class _Suite:
                 lambda t: (
                     2
                     * (t - mean)
-                    * np.where(t < mean, -self.law.cdf(t), self.law.sf(t))
+                    * np.where(t < mean, -self.at("cdf", t), self.at("sf", t))
                 ),
                 edges,
             )
@@ -153,7 +171,7 @@ class _Suite:
             [0, *np.geomspace(1e-4, 1, 9), *range(2, 200, 2)]
         )
         parts = _integrate(
-            lambda x: order * np.exp(order * x + self.law.logsf(np.exp(x))), edges
+            lambda x: order * np.exp(order * x + self.at("logsf", np.exp(x))), edges
         )
         if parts[-1] == 0:
             return parts.sum()
@@ -167,7 +185,7 @@ class _Suite:
     def broadcasting(self) -> None:
         many = {k: np.broadcast_to(v, (2, 1, *v.shape)) for k, v in self.values.items()}
         for method in ("logpdf", "logsf", "limited_mean", "ppf", "mean", "var"):
-            at = _LEVELS if method == "ppf" else self.bulk
+            at = _QUANTILE_LEVELS if method == "ppf" else self.bulk
             try:
                 if method in ("mean", "var"):
                     one, got = (
@@ -195,14 +213,20 @@ class _Suite:
         )
 
     def draws(self) -> Array:
-        sample = self.law.rvs(_DRAWS, seed=0)
+        sample = np.asarray(self.law.rvs(_DRAWS, seed=0))
         self.require(np.shape(sample) == (_DRAWS,), "rvs must have the shape `size`")
         self.require(
-            sample == self.law.rvs(_DRAWS, seed=0), "rvs must draw from `generator`"
+            sample == np.asarray(self.law.rvs(_DRAWS, seed=0)),
+            "rvs must draw from `generator`",
         )
         seen = (sample[:, None] <= self.bulk).mean(axis=0)
-        # True draws stray this far once in 1e6 (Dvoretzky, Kiefer and Wolfowitz).
-        self.same("the cdf of rvs", seen, self.law.cdf(self.bulk), self.bulk, 0.061)
+        self.same(
+            "the cdf of rvs",
+            seen,
+            self.at("cdf", self.bulk),
+            self.bulk,
+            _MOST_CDF_DISTANCE,
+        )
         return np.sort(sample[:200])
 
     def estimators(self, sample: Array) -> None:
@@ -238,7 +262,9 @@ class _Suite:
                     f"estimate must maximise the likelihood over '{name}'",
                 )
 
-    def _estimated(self, method: str, found: Any) -> dict[str, Array]:
+    def _estimated(
+        self, method: str, found: Mapping[str, ArrayLike]
+    ) -> dict[str, Array]:
         try:
             law = Distribution(self.family, found)
         except SmxrError as error:
@@ -257,18 +283,18 @@ def _integrate(function: Callable[[Array], Array], edges: Array) -> Array:
         values = function(start[:, None] + width[:, None] * (nodes + 1) / 2)
         return values @ weights * width / 2
 
-    start, width, owner = edges[:-1], np.diff(edges), np.arange(len(edges) - 1)
-    whole, total = rule(start, width), np.zeros(len(owner))
+    start, width, panel = edges[:-1], np.diff(edges), np.arange(len(edges) - 1)
+    whole, total = rule(start, width), np.zeros(len(panel))
     allowed = 1e-10 * abs(whole)
     for depth in range(40, -1, -1):
         start = np.stack([start, start + width / 2])
         width = np.stack([width / 2] * 2)
         halves = rule(start.ravel(), width.ravel()).reshape(2, -1)
-        rough = abs(halves.sum(axis=0) - whole) > allowed[owner]
+        rough = abs(halves.sum(axis=0) - whole) > allowed[panel]
         rough &= depth > 0 and rough.sum() < 2000  # Rounding noise never settles.
-        np.add.at(total, owner[~rough], halves.sum(axis=0)[~rough])
+        np.add.at(total, panel[~rough], halves.sum(axis=0)[~rough])
         if not rough.any():
             break
         start, width, whole = (a[:, rough].ravel() for a in (start, width, halves))
-        owner = np.tile(owner[rough], 2)
+        panel = np.tile(panel[rough], 2)
     return total

@@ -1,7 +1,5 @@
 """Laws made of atoms: one fixed duration, or the durations of a sample."""
 
-from typing import Any
-
 import numpy as np
 
 import smxr
@@ -14,7 +12,7 @@ class _Discrete(smxr.Family):
     regular = False
     deducted_dof = 0
 
-    def _sorted(self, values: dict[str, Any]) -> tuple[Array, Array]:
+    def _sorted(self, values: dict[str, Array]) -> tuple[Array, Array]:
         masses = self.point_masses(**values)
         assert masses is not None
         atoms, weights = np.broadcast_arrays(*masses)

@@ -1,23 +1,27 @@
 """Laws on a bounded range whose density is made of straight lines."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 import smxr
-from smxr_families._shared import NOT_NEGATIVE, POSITIVE, Array, average
+from smxr_families._shared import NOT_NEGATIVE, POSITIVE, Array, Numbers, average
 
 _SHARE = (0, 1, "[]")
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # By which masses that were computed to sum to 1 may exceed it.
+
+# The density at the start and at the end of each piece.
+_Heights: TypeAlias = list[tuple[Numbers, Numbers]]
 
 
 class _Piece(NamedTuple):
     """A density that runs from `first` at `start` to `last` at `end`."""
 
-    start: Any
-    end: Any
-    first: Any
-    last: Any
+    start: Array
+    end: Array
+    first: Numbers
+    last: Numbers
 
     @property
     def mass(self) -> Array:
@@ -34,7 +38,7 @@ class _Piece(NamedTuple):
         before = _Piece(self.start, cut, self.first, height)
         return before, _Piece(cut, self.end, height, self.last)
 
-    def moment(self, order: int, about: Any = 0.0) -> Array:
+    def moment(self, order: int, about: Numbers = 0.0) -> Array:
         """Integrate ``(t - about)**order f(t)``: Simpson's rule is exact for cubics."""
         a, b = self.start - about, self.end - about
         middle = 2 * (self.first + self.last) * ((a + b) / 2) ** order
@@ -55,12 +59,12 @@ class _Piecewise(smxr.Family):
     deducted_dof = 0
 
     _knots: tuple[str, ...]
-    _heights: Any
+    _heights: Callable[..., _Heights]
 
-    def _pieces(self, values: dict[str, Any]) -> list[_Piece]:
+    def _pieces(self, values: dict[str, Array]) -> list[_Piece]:
         knots = [values[name] for name in self._knots]
         heights = self._heights(**values)
-        return [_Piece(*knots[k : k + 2], *pair) for k, pair in enumerate(heights)]
+        return [_Piece(knots[k], knots[k + 1], *pair) for k, pair in enumerate(heights)]
 
     def logpdf(self, t: Array, **values: Array) -> Array:
         density = np.zeros(())
@@ -114,7 +118,7 @@ class Uniform(_Piecewise):
     _knots = ("low", "high")
     time_powers = dict.fromkeys(_knots, 1)
 
-    def _heights(self, low: Array, high: Array) -> list[tuple[Any, Any]]:
+    def _heights(self, low: Array, high: Array) -> _Heights:
         return [(1 / (high - low),) * 2]
 
     def estimate(self, t: Array, weight: Array) -> dict[str, Array]:
@@ -134,7 +138,7 @@ class Triangular(_Piecewise):
     _knots = ("low", "mode", "high")
     time_powers = dict.fromkeys(_knots, 1)
 
-    def _heights(self, low: Array, mode: Array, high: Array) -> list[tuple[Any, Any]]:
+    def _heights(self, low: Array, mode: Array, high: Array) -> _Heights:
         peak = 2 / (high - low)
         return [(0.0, peak), (peak, 0.0)]
 
@@ -157,14 +161,14 @@ class _Trapezium(_Piecewise):
     The top takes the height that makes the density integrate to 1.
     """
 
-    def _top(self, values: dict[str, Any]) -> Array:
+    def _top(self, values: dict[str, Array]) -> Array:
         low, high = values["low"], values["high"]
         left, right = values[self._knots[1]], values[self._knots[-2]]
         taken = values["low_density"] * (left - low)
         taken = taken + values["high_density"] * (high - right)
         return (2 - taken) / (high - low + right - left)
 
-    def _heights(self, **values: Array) -> list[tuple[Any, Any]]:
+    def _heights(self, **values: Array) -> _Heights:
         top = np.maximum(self._top(values), 0)
         level = [(top, top)] * (len(self._knots) - 3)
         return [(values["low_density"], top), *level, (top, values["high_density"])]
@@ -222,7 +226,7 @@ class Chimney(_Piecewise):
         "right_mass": _SHARE,
     }
 
-    def _heights(self, **v: Array) -> list[tuple[Any, Any]]:
+    def _heights(self, **v: Array) -> _Heights:
         middle = np.maximum(1 - v["left_mass"] - v["right_mass"], 0)
         return [
             (_ratio(v["left_mass"], v["left"] - v["low"]),) * 2,
@@ -263,7 +267,7 @@ class Chimney(_Piecewise):
         }
 
 
-def _ratio(top: Any, bottom: Any) -> Array:
+def _ratio(top: Array, bottom: Array) -> Array:
     """Divide, with 0 for a piece of no width or no mass."""
     return top / np.where(bottom > 0, bottom, np.inf)
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+Numbers: TypeAlias = Array | float
 
 POSITIVE = (0, np.inf)
 NOT_NEGATIVE = (0, np.inf, "[)")

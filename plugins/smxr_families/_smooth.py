@@ -1,19 +1,18 @@
 """Exponential, Weibull, gamma and lognormal laws, each with an optional shift."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy import special
 
 import smxr
-from smxr_families._shared import NOT_NEGATIVE, POSITIVE, Array, average
+from smxr_families._shared import NOT_NEGATIVE, POSITIVE, Array, Numbers, average
 
 
 class _Shifted(smxr.Family):
     """``T = loc + scale * X``. Subclasses describe X, from 0 up, given its shape."""
 
-    parameters: Mapping[str, tuple[Any, ...]] = {
+    parameters: Mapping[str, tuple[float, float] | tuple[float, float, str]] = {
         "shape": POSITIVE,
         "scale": POSITIVE,
         "loc": NOT_NEGATIVE,
@@ -21,49 +20,53 @@ class _Shifted(smxr.Family):
     defaults = {"loc": 0.0}
     time_powers = {"scale": 1, "loc": 1}
 
-    _logpdf: Any
-    _logsf: Any
-    _ppf: Any
-    _limited_mean: Any
-    _mean: Any
-    _var: Any
-    _rvs: Any
+    _logpdf: Callable[..., Array]
+    _logsf: Callable[..., Array]
+    _ppf: Callable[..., Array]
+    _limited_mean: Callable[..., Array]
+    _mean: Callable[..., Numbers]
+    _var: Callable[..., Numbers]
+    _rvs: Callable[..., Array]
 
-    def logpdf(self, t: Array, *, scale: Array, loc: Any = 0, **shape: Array) -> Array:
+    def logpdf(
+        self, t: Array, *, scale: Array, loc: Numbers = 0, **shape: Array
+    ) -> Array:
         x = (t - loc) / scale
         inside = self._logpdf(np.maximum(x, 0), **shape) - np.log(scale)
         return np.where(x < 0, -np.inf, inside)
 
-    def logsf(self, t: Array, *, scale: Array, loc: Any = 0, **shape: Array) -> Array:
+    def logsf(
+        self, t: Array, *, scale: Array, loc: Numbers = 0, **shape: Array
+    ) -> Array:
         return self._logsf(np.maximum(t - loc, 0) / scale, **shape)
 
-    def ppf(self, q: Array, *, scale: Array, loc: Any = 0, **shape: Array) -> Array:
+    def ppf(self, q: Array, *, scale: Array, loc: Numbers = 0, **shape: Array) -> Array:
         return loc + scale * self._ppf(q, **shape)
 
     def limited_mean(
-        self, t: Array, *, scale: Array, loc: Any = 0, **shape: Array
+        self, t: Array, *, scale: Array, loc: Numbers = 0, **shape: Array
     ) -> Array:
         x = np.maximum(t - loc, 0) / scale
         return np.minimum(t, loc) + scale * self._limited_mean(x, **shape)
 
-    def mean(self, *, scale: Array, loc: Any = 0, **shape: Array) -> Array:
+    def mean(self, *, scale: Array, loc: Numbers = 0, **shape: Array) -> Array:
         return loc + scale * self._mean(**shape)
 
-    def var(self, *, scale: Array, loc: Any = 0, **shape: Array) -> Array:
+    def var(self, *, scale: Array, loc: Numbers = 0, **shape: Array) -> Array:
         return scale**2 * self._var(**shape)
 
     def rvs(
         self,
         generator: np.random.Generator,
-        size: Any,
+        size: int | tuple[int, ...],
         *,
         scale: Array,
-        loc: Any = 0,
+        loc: Numbers = 0,
         **shape: Array,
     ) -> Array:
         return loc + scale * self._rvs(generator, size, **shape)
 
-    def breakpoints(self, *, loc: Any = 0, **others: Array) -> Array:
+    def breakpoints(self, *, loc: Numbers = 0, **others: Array) -> Array:
         return np.broadcast_arrays(loc, *others.values())[0][..., None].astype(float)
 
 
@@ -89,7 +92,9 @@ class Exponential(_Shifted):
 
     _var = _mean
 
-    def _rvs(self, generator: np.random.Generator, size: Any) -> Array:
+    def _rvs(
+        self, generator: np.random.Generator, size: int | tuple[int, ...]
+    ) -> Array:
         return generator.standard_exponential(size)
 
     def estimate(self, t: Array, weight: Array) -> dict[str, Array]:
@@ -129,7 +134,9 @@ class Weibull(_Shifted):
     def _var(self, shape: Array) -> Array:
         return special.gamma(1 + 2 / shape) - self._mean(shape) ** 2
 
-    def _rvs(self, generator: np.random.Generator, size: Any, shape: Array) -> Array:
+    def _rvs(
+        self, generator: np.random.Generator, size: int | tuple[int, ...], shape: Array
+    ) -> Array:
         return generator.standard_exponential(size) ** (1 / shape)
 
     def estimate(self, t: Array, weight: Array) -> dict[str, Array]:
@@ -202,7 +209,9 @@ class Gamma(_Shifted):
 
     _var = _mean
 
-    def _rvs(self, generator: np.random.Generator, size: Any, shape: Array) -> Array:
+    def _rvs(
+        self, generator: np.random.Generator, size: int | tuple[int, ...], shape: Array
+    ) -> Array:
         return generator.standard_gamma(shape, size)
 
     def estimate(self, t: Array, weight: Array) -> dict[str, Array]:
@@ -249,7 +258,9 @@ class Lognormal(_Shifted):
     def _var(self, shape: Array) -> Array:
         return np.expm1(shape**2) * np.exp(shape**2)
 
-    def _rvs(self, generator: np.random.Generator, size: Any, shape: Array) -> Array:
+    def _rvs(
+        self, generator: np.random.Generator, size: int | tuple[int, ...], shape: Array
+    ) -> Array:
         return np.exp(shape * generator.standard_normal(size))
 
     def estimate(self, t: Array, weight: Array) -> dict[str, Array]:

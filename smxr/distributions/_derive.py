@@ -13,7 +13,7 @@ from smxr._types import Array
 LogSurvival = Callable[[Array], Array]
 
 # Values of -log S at which integrals are split, dense towards both tails.
-_LEVELS = np.concatenate(
+_SPLIT_LEVELS = np.concatenate(
     [
         np.geomspace(1e-15, 1e-3, 9),
         np.geomspace(3e-3, 1, 9),
@@ -28,7 +28,7 @@ def invert(logsf: LogSurvival, target: Array) -> Array:
     """Find the least time whose log survival is at most `target`, by bisection."""
     low = np.full(target.shape, -_LOG_RANGE)
     high = -low
-    for _ in range(62):
+    for _ in range(62):  # Narrows the range to the last digit of a float.
         middle = (low + high) / 2
         value = logsf(np.exp(middle))
         before = (value > target) | (value == 0)
@@ -38,7 +38,9 @@ def invert(logsf: LogSurvival, target: Array) -> Array:
 
 def knots(logsf: LogSurvival, shape: tuple[int, ...], breaks: Array) -> Array:
     """Return sorted times ``shape + (k,)`` between which survival is smooth."""
-    quantiles = invert(logsf, np.broadcast_to(-_LEVELS, shape + _LEVELS.shape))
+    quantiles = invert(
+        logsf, np.broadcast_to(-_SPLIT_LEVELS, shape + _SPLIT_LEVELS.shape)
+    )
     breaks = np.broadcast_to(breaks, shape + breaks.shape[-1:])
     both = np.concatenate([quantiles, breaks], axis=-1)
     return np.sort(np.clip(both, np.exp(-_LOG_RANGE), np.exp(_LOG_RANGE)), axis=-1)

@@ -1,7 +1,7 @@
 """A family frozen at given parameters."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 
 from smxr._errors import InputError, choices, listing, show
 from smxr._random import make_generator
-from smxr._types import Array
+from smxr._types import Array, Seed
 from smxr.distributions._evaluate import evaluate, moment, rules
 from smxr.distributions._family import VECTORS, Family, law_shape
 from smxr.distributions._registry import get_family
+
+# A float for one law at one time; otherwise an array, labelled if the argument was.
+_Evaluated: TypeAlias = float | Array | xr.DataArray
 
 
 class Distribution:
@@ -38,7 +41,7 @@ class Distribution:
     (2.0, 1.0)
     """
 
-    def __init__(self, family: Family, values: Mapping[str, Any]) -> None:
+    def __init__(self, family: Family, values: Mapping[str, ArrayLike]) -> None:
         self._family = family
         self._values = _checked(family, values)
 
@@ -47,34 +50,34 @@ class Distribution:
         return self._family.name
 
     @property
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> dict[str, float | Array]:
         return {name: _plain(value.copy()) for name, value in self._values.items()}
 
-    def pdf(self, t: ArrayLike) -> Any:
+    def pdf(self, t: ArrayLike) -> _Evaluated:
         """Density f(t); for a discrete law, infinite on its atoms and 0 elsewhere."""
         return self._at("pdf", t)
 
-    def logpdf(self, t: ArrayLike) -> Any:
+    def logpdf(self, t: ArrayLike) -> _Evaluated:
         """Logarithm of the density."""
         return self._at("logpdf", t)
 
-    def cdf(self, t: ArrayLike) -> Any:
+    def cdf(self, t: ArrayLike) -> _Evaluated:
         """Distribution function ``F(t) = P(T <= t)``."""
         return self._at("cdf", t)
 
-    def sf(self, t: ArrayLike) -> Any:
+    def sf(self, t: ArrayLike) -> _Evaluated:
         """Survival function ``S(t) = P(T > t)``."""
         return self._at("sf", t)
 
-    def logsf(self, t: ArrayLike) -> Any:
+    def logsf(self, t: ArrayLike) -> _Evaluated:
         """Logarithm of the survival function."""
         return self._at("logsf", t)
 
-    def hazard(self, t: ArrayLike) -> Any:
+    def hazard(self, t: ArrayLike) -> _Evaluated:
         """Hazard ``f(t) / S(t)``; NaN past the end of the support."""
         return self._at("hazard", t)
 
-    def ppf(self, q: ArrayLike) -> Any:
+    def ppf(self, q: ArrayLike) -> _Evaluated:
         """Quantile: the least t with ``F(t) >= q``."""
         levels = np.asarray(q, dtype=float)
         outside = (levels < 0) | (levels > 1)
@@ -85,29 +88,33 @@ class Distribution:
             )
         return self._at("ppf", q)
 
-    def mean(self) -> Any:
+    def mean(self) -> float | Array:
         """Expected duration."""
         return _plain(moment(self._family, "mean", self._values))
 
-    def var(self) -> Any:
+    def var(self) -> float | Array:
         """Variance of the duration."""
         return _plain(moment(self._family, "var", self._values))
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, seed: Any = None) -> Any:
+    def rvs(
+        self, size: int | tuple[int, ...] | None = None, seed: Seed = None
+    ) -> float | Array:
         """Draw durations; `seed` is an integer or a `numpy.random.Generator`."""
-        own = law_shape(self._values)
+        laws = law_shape(self._values)
         try:
-            shape = np.broadcast_to(np.empty(own), own if size is None else size).shape
+            shape = np.broadcast_to(
+                np.empty(laws), laws if size is None else size
+            ).shape
         except (TypeError, ValueError):
             raise InputError(
-                f"size is {show(size)}, but the parameters have the shape {own}. Give "
-                "a count, or a shape of whole numbers that ends in theirs."
+                f"size is {show(size)}, but the parameters have the shape {laws}. "
+                "Give a count, or a shape of whole numbers that ends in theirs."
             ) from None
         with np.errstate(all="ignore"):
             draws = self._family.rvs(make_generator(seed), shape, **self._values)
         return _plain(np.asarray(draws, dtype=float))
 
-    def _at(self, method: str, t: ArrayLike) -> Any:
+    def _at(self, method: str, t: ArrayLike) -> _Evaluated:
         if np.asarray(t).dtype.kind not in "fiu":
             raise InputError(
                 f"{method} takes plain numbers, in the unit of the law's parameters, "
@@ -135,7 +142,7 @@ class Distribution:
         return f"{self.family}({describe(self._values)})"
 
 
-def distribution(family: str, /, **parameters: Any) -> Distribution:
+def distribution(family: str, /, **parameters: ArrayLike) -> Distribution:
     """Freeze a family at the given parameters.
 
     Parameters
@@ -189,11 +196,11 @@ def describe(values: Mapping[str, Array]) -> str:
     return ", ".join(parts)
 
 
-def _plain(array: Array) -> Any:
+def _plain(array: Array) -> float | Array:
     return float(array) if array.ndim == 0 else array
 
 
-def _numbers(family: Family, name: str, value: Any) -> Array:
+def _numbers(family: Family, name: str, value: ArrayLike) -> Array:
     try:
         if np.asarray(value).dtype.kind in "fiu":
             return np.array(value, dtype=float)
@@ -205,7 +212,7 @@ def _numbers(family: Family, name: str, value: Any) -> Array:
     )
 
 
-def _checked(family: Family, given: Mapping[str, Any]) -> dict[str, Array]:
+def _checked(family: Family, given: Mapping[str, ArrayLike]) -> dict[str, Array]:
     for name in given:
         if name not in family.parameters:
             raise InputError(

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from smxr._types import Array
 from smxr.distributions import _derive
@@ -12,6 +13,8 @@ from smxr.distributions._domain import Domain
 
 # Parameters with these names are vectors: they carry one more, trailing, axis.
 VECTORS = ("atoms", "weights")
+
+Bounds: TypeAlias = tuple[float, float] | tuple[float, float, str]
 
 
 class Family:
@@ -58,7 +61,7 @@ class Family:
     """
 
     name: str
-    parameters: Mapping[str, tuple[Any, ...]]
+    parameters: Mapping[str, Bounds]
     defaults: Mapping[str, float] = MappingProxyType({})
     time_powers: Mapping[str, float] | None = None
     regular: bool = True
@@ -66,6 +69,9 @@ class Family:
 
     logpdf: Callable[..., Array]
     logsf: Callable[..., Array]
+
+    # Each family names its own parameters. Type checkers allow that in an override
+    # only if the method here takes (*args: Any, **kwargs: Any).
 
     def mean(self, *args: Any, **kwargs: Any) -> Array:
         """``mean(**parameters)``: the expectation, infinite if the tail is heavy."""
@@ -162,24 +168,24 @@ def supplies(family: Family, method: str) -> bool:
     return getattr(type(family), method) is not getattr(Family, method)
 
 
-def law_shape(values: Mapping[str, Any]) -> tuple[int, ...]:
+def law_shape(values: Mapping[str, ArrayLike]) -> tuple[int, ...]:
     """Return the shape of the array of laws that `values` describe."""
     shapes = [np.shape(v)[: -1 if k in VECTORS else None] for k, v in values.items()]
     return np.broadcast_shapes(*shapes)
 
 
-def widen(values: Mapping[str, Any]) -> dict[str, Array]:
+def widen(values: Mapping[str, ArrayLike]) -> dict[str, Array]:
     """Give the array of laws a new last axis, to broadcast against many times."""
     return {k: np.expand_dims(v, -2 if k in VECTORS else -1) for k, v in values.items()}
 
 
-def _survival(family: Family, values: Mapping[str, Any]) -> _derive.LogSurvival:
+def _survival(family: Family, values: Mapping[str, ArrayLike]) -> _derive.LogSurvival:
     wide = widen(values)
     return lambda t: family.logsf(t, **wide)
 
 
 def _prepare(
-    family: Family, values: Mapping[str, Any]
+    family: Family, values: Mapping[str, ArrayLike]
 ) -> tuple[_derive.LogSurvival, Array]:
     logsf = _survival(family, values)
     return logsf, _derive.knots(logsf, law_shape(values), family.breakpoints(**values))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from smxr.distributions._distribution import Distribution
 from smxr.distributions._evaluate import evaluate, moment
 from smxr.distributions._family import VECTORS, Family, widen
 from smxr.distributions._registry import get_family
+
+_Index: TypeAlias = int | np.integer | slice | Array
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Laws:
         names = ["" if law is None else law.family for law in laws]
         return cls(np.array(names, dtype=str), values)
 
-    def __getitem__(self, index: Any) -> "Laws":
+    def __getitem__(self, index: _Index | tuple[_Index, ...]) -> "Laws":
         """Index the leading axes, without an ellipsis."""
         values = {name: value[index] for name, value in self.values.items()}
         return Laws(np.asarray(self.names[index]), values)
@@ -89,8 +91,8 @@ class Laws:
     def single(self) -> Distribution:
         """Freeze the one law of a 0-d array."""
         family, _, values = next(self.reshape(1).groups())
-        own = {name: value[0] for name, value in values.items()}
-        used = own["weights"] > 0 if "weights" in own else None
+        parameters = {name: value[0] for name, value in values.items()}
+        used = parameters["weights"] > 0 if "weights" in parameters else None
         return Distribution(
-            family, {k: v[used] if k in VECTORS else v for k, v in own.items()}
+            family, {k: v[used] if k in VECTORS else v for k, v in parameters.items()}
         )

@@ -9,7 +9,8 @@ from smxr._errors import InputError
 from smxr.distributions._evaluate import Values, evaluate
 from smxr.distributions._family import VECTORS, Family, widen
 
-_LEVELS = np.array([0.0137, 0.1171, 0.3119, 0.5347, 0.7213, 0.9091, 0.9973])
+# Quantiles that are compared. None is round, so none falls on a step of a discrete law.
+_PROBE_LEVELS = np.array([0.0137, 0.1171, 0.3119, 0.5347, 0.7213, 0.9091, 0.9973])
 _MOST_PARAMETERS = 6  # The search tries 3 ** count combinations.
 
 
@@ -19,7 +20,7 @@ def powers_hold(
     """Tell whether scaling parameters by ``factor**power`` scales times by `factor`."""
     scaled = {k: value * factor ** powers.get(k, 0) for k, value in values.items()}
     before, after = (
-        evaluate(family, "ppf", _LEVELS, widen(v)) for v in (values, scaled)
+        evaluate(family, "ppf", _PROBE_LEVELS, widen(v)) for v in (values, scaled)
     )
     return np.allclose(after, before * factor, rtol=1e-9, atol=1e-100)
 

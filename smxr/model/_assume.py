@@ -1,12 +1,12 @@
 """Sojourn laws for a model that has only their means."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
 from smxr._errors import InputError, listing
-from smxr._types import Label
+from smxr._types import ByState, Label
 from smxr.distributions._distribution import distribution
 from smxr.distributions._registry import get_family
 from smxr.model._labelled import along_states, by_state, join_exactly, numbers
@@ -32,7 +32,7 @@ _FIT = ("fit_status", "parameters_se", "log_likelihood", "aic", "bic")
 _TEST = ("test_statistic", "test_dof", "test_pvalue", "test_verdict")
 
 
-def assume_laws(model: xr.Dataset, family: str, **shape: Any) -> xr.Dataset:
+def assume_laws(model: xr.Dataset, family: str, **shape: ByState[float]) -> xr.Dataset:
     """Give every possible jump a law of one family, keeping its mean M.
 
     Any laws that the model had are replaced, and the record of their fit is dropped.
@@ -105,13 +105,13 @@ def assume_laws(model: xr.Dataset, family: str, **shape: Any) -> xr.Dataset:
     ).assign_coords(parameter=order)
 
 
-def _read(value: Any, labels: list[Label], name: str) -> xr.DataArray:
+def _read(value: ByState[float], labels: list[Label], name: str) -> xr.DataArray:
     return numbers(along_states(value, labels, name, np.nan), name).compute()
 
 
 def _recipe(
     name: str, shape: dict[str, xr.DataArray]
-) -> tuple[dict[str, xr.DataArray], dict[str, Any]]:
+) -> tuple[dict[str, xr.DataArray], Mapping[str, float | xr.DataArray]]:
     """Return the fixed parameters, and those that are multiples of the mean."""
     family = get_family(name)
     if name in _MULTIPLES:
@@ -132,10 +132,14 @@ def _recipe(
     known, *arrays = xr.broadcast(xr.DataArray(True), *fixed.values())
     for array in arrays:
         known = known & array.notnull()
-    own = {k: a.values[known.values] for k, a in zip(fixed, arrays, strict=True)}
+    known_values = {
+        k: a.values[known.values] for k, a in zip(fixed, arrays, strict=True)
+    }
     if not known.ndim and known:
-        own = {k: v[0] for k, v in own.items()}
-    unit, double = (distribution(name, scale=s, **own).mean() for s in (1.0, 2.0))
+        known_values = {k: v[0] for k, v in known_values.items()}
+    unit, double = (
+        distribution(name, scale=s, **known_values).mean() for s in (1.0, 2.0)
+    )
     if not (np.isfinite(unit) & np.isclose(double, 2 * unit, rtol=1e-8, atol=0)).all():
         raise InputError(
             f"With this {listing(shape)}, the mean of '{name}' is not a finite "

@@ -1,7 +1,6 @@
 """Models from expert values."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence, Sized
 
 import numpy as np
 import pandas as pd
@@ -10,21 +9,21 @@ import xarray as xr
 from smxr._durations import as_durations, time_unit_name
 from smxr._errors import InputError, listing, show
 from smxr._limits import check_model_size
-from smxr._types import Label
+from smxr._types import Array, ByState, Duration, Label
 from smxr.distributions._distribution import Distribution
 from smxr.distributions._laws import Laws
 from smxr.model._labelled import along_states, join_exactly, numbers
 from smxr.model._laws import law_arrays
 from smxr.model._schema import CORE, PAIR, STATE, assemble, label_array, labels_of
-from smxr.model._validate import TOLERANCE, check_values, refuse
+from smxr.model._validate import INPUT_TOLERANCE, check_values, refuse
 
 
 def build_model(
-    transition_probability: Any,
-    mean_sojourn: Any = None,
+    transition_probability: ByState[float],
+    mean_sojourn: ByState[Duration] | None = None,
     *,
-    sojourn: Any = None,
-    initial: Any = None,
+    sojourn: ByState[Distribution] | None = None,
+    initial: Label | ByState[float] | None = None,
     states: Sequence[Label] | None = None,
     time_unit: str,
 ) -> xr.Dataset:
@@ -105,19 +104,19 @@ def build_model(
         "Correct it; a state that is never left has a row of zero probabilities",
     )
     mean = mean.where(prob > 0)
-    extra: dict[str, Any] = {}
+    extra: dict[str, Array] = {}
     names: list[str] = []
     if sojourn is not None:
         gathered = _gather(laws, prob)
         extra, names = law_arrays(gathered)
-        own = mean.copy(data=gathered.moment("mean"))
+        law_mean = mean.copy(data=gathered.moment("mean"))
         refuse(
-            abs(mean - own) > TOLERANCE * own,
+            abs(mean - law_mean) > INPUT_TOLERANCE * law_mean,
             mean,
             "A mean sojourn given beside a law must equal that law's mean",
             "Leave it out: the law supplies it",
         )
-        mean = own.fillna(mean)
+        mean = law_mean.fillna(mean)
     values = {
         "initial_probability": start.where(present).transpose(*sizes, *STATE).values,
         "transition_probability": prob.values.copy(),
@@ -134,7 +133,8 @@ def build_model(
     return model
 
 
-def _infer_states(*inputs: Any) -> list[Any]:
+def _infer_states(*inputs: object) -> list[Label]:
+    """Find the labels in the inputs, of which the first is the probabilities."""
     prob = inputs[0]
     if isinstance(prob, Mapping):
         pairs = [key if isinstance(key, tuple) else (key,) for key in prob]
@@ -150,22 +150,27 @@ def _infer_states(*inputs: Any) -> list[Any]:
             return list(given.index)
     if isinstance(prob, xr.DataArray):
         return list(range(prob.sizes.get("state", 1)))
-    return list(range(len(prob) if hasattr(prob, "__len__") else 1))
+    return list(range(len(prob) if isinstance(prob, Sized) else 1))
 
 
-def _means(given: Any, labels: list[Label], unit: str) -> xr.DataArray:
-    def convert(values: Any) -> Any:
-        if not isinstance(values, xr.DataArray):
-            return values
+def _means(
+    given: ByState[Duration] | None, labels: list[Label], unit: str
+) -> xr.DataArray:
+    def convert(values: xr.DataArray) -> xr.DataArray:
         converted = as_durations(values, unit, "mean_sojourn")
         return values.copy(data=converted).assign_attrs(units=unit)
 
     if isinstance(given, Mapping):
-        given = {key: convert(value) for key, value in given.items()}
+        given = {
+            key: convert(value) if isinstance(value, xr.DataArray) else value
+            for key, value in given.items()
+        }
     return convert(along_states(given, labels, "mean_sojourn", np.nan))
 
 
-def _initial(given: Any, labels: list[Label], prob: xr.DataArray) -> xr.DataArray:
+def _initial(
+    given: Label | ByState[float] | None, labels: list[Label], prob: xr.DataArray
+) -> xr.DataArray:
     if given is None:
         first = (prob > 0).any("next_state").argmax("state").compute()
         given = xr.DataArray(np.arange(len(labels)), dims="state") == first

@@ -1,7 +1,7 @@
 """Several models as the members of one."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import xarray as xr
 
 from smxr._errors import InputError, listing, show, warn
 from smxr._limits import check_model_size
+from smxr._types import Array, Label
 from smxr.model._convert import in_unit
 from smxr.model._members import checked
 from smxr.model._schema import (
@@ -21,9 +22,11 @@ from smxr.model._schema import (
     time_unit,
 )
 
+_Models: TypeAlias = Iterable[xr.Dataset] | Mapping[Any, xr.Dataset]
+
 
 def concat(
-    models: Iterable[xr.Dataset] | Mapping[Any, xr.Dataset],
+    models: _Models,
     dim: str | pd.Index | xr.DataArray,
 ) -> xr.Dataset:
     """Join models along a dimension, aligning their states and converting their units.
@@ -98,7 +101,9 @@ def concat(
     return joined.assign_coords(described).transpose(*lead, *order).drop_encoding()
 
 
-def _along(models: Any, dim: Any) -> tuple[list[xr.Dataset], str]:
+def _along(
+    models: _Models, dim: str | pd.Index | xr.DataArray
+) -> tuple[list[xr.Dataset], str]:
     """Check the models, and give each the dimension along which they are joined."""
     if isinstance(models, xr.Dataset | xr.DataArray) or not isinstance(
         models, Iterable
@@ -107,12 +112,15 @@ def _along(models: Any, dim: Any) -> tuple[list[xr.Dataset], str]:
             f"models is one {type(models).__name__}. Give a list of models, or a "
             "mapping from labels to models."
         )
-    labels: Any = list(models) if isinstance(models, Mapping) else None
+    labels: list[Label] | Array | None = (
+        list(models) if isinstance(models, Mapping) else None
+    )
     given = models.values() if isinstance(models, Mapping) else models
     parts = [checked(model) for model in given]
     if not parts:
         raise InputError("models is empty. Give at least one model.")
-    name, attrs = dim, dict(getattr(dim, "attrs", {}))
+    name: object = dim
+    attrs = dict(getattr(dim, "attrs", {}))
     if isinstance(dim, pd.Index | xr.DataArray) and dim.ndim == 1:
         name, labels = dim.name, dim.values
         if isinstance(dim, xr.DataArray) and dim.dims != ("dim_0",):
@@ -197,19 +205,21 @@ def _axis(parts: list[xr.Dataset], dim: Hashable) -> pd.Index | range:
     return pd.Index(_union([list(index) for index in indexes]), name=dim)
 
 
-def _blank(array: xr.DataArray | xr.Variable) -> Any:
+def _blank(array: xr.DataArray | xr.Variable) -> float | str | np.generic:
     """Return what stands for no data in an array of this type."""
     if array.dtype.kind in "mM":
-        return np.array("NaT", dtype=array.dtype)[()]
+        return np.full(1, "NaT", dtype=array.dtype)[0]
     return "" if array.dtype.kind in "UO" else np.nan
 
 
-def _reindex(model: xr.Dataset, labels: dict[Hashable, Any]) -> xr.Dataset:
+def _reindex(
+    model: xr.Dataset, labels: Mapping[Hashable, pd.Index | Array]
+) -> xr.Dataset:
     blanks = {k: _blank(v) for k, v in model.variables.items() if k not in model.dims}
     return model.reindex(labels, fill_value=blanks)
 
 
-def _on_states(model: xr.Dataset, states: np.ndarray) -> xr.Dataset:
+def _on_states(model: xr.Dataset, states: Array) -> xr.Dataset:
     """Add the missing states, as unused ones in the members that have data."""
     present = model["transition_probability"].notnull().any(PAIR).variable
     new = ~np.isin(states, labels_of(model))
@@ -223,13 +233,15 @@ def _on_states(model: xr.Dataset, states: np.ndarray) -> xr.Dataset:
             added = xr.Variable("state", new)
             if "next_state" in field.dims:
                 added = added | xr.Variable("next_state", new)
-            own = model[name].variable
-            model[name] = own.where(~(added & present), 0.0)
-            model[name].attrs = own.attrs
+            variable = model[name].variable
+            model[name] = variable.where(~(added & present), 0.0)
+            model[name].attrs = variable.attrs
     return model
 
 
-def _on_axes(model: xr.Dataset, axes: dict[Hashable, Any]) -> xr.Dataset:
+def _on_axes(
+    model: xr.Dataset, axes: Mapping[Hashable, pd.Index | range]
+) -> xr.Dataset:
     """Pad the dimensions other than the states."""
     for dim, axis in axes.items():
         if dim in model.indexes:
@@ -244,7 +256,9 @@ def _state_coord_names(model: xr.Dataset) -> list[Hashable]:
     return [k for k, c in model.coords.items() if k != "state" and c.dims == ("state",)]
 
 
-def _state_coords(parts: list[xr.Dataset], states: np.ndarray) -> dict[Hashable, Any]:
+def _state_coords(
+    parts: list[xr.Dataset], states: Array
+) -> dict[Hashable, xr.Variable]:
     """Merge coordinates along ``state``; keep those with one value for every state."""
     merged = {}
     for name in dict.fromkeys(k for part in parts for k in _state_coord_names(part)):
@@ -264,7 +278,7 @@ def _state_coords(parts: list[xr.Dataset], states: np.ndarray) -> dict[Hashable,
             )
         elif len(table) == len(states):
             values = np.array([table[state] for state in states.tolist()])
-            merged[name] = ("state", values, having[0][name].attrs)
+            merged[name] = xr.Variable("state", values, having[0][name].attrs)
     return merged
 
 

@@ -16,14 +16,14 @@ _UNIT_BOUND = ("log_likelihood", "aic", "bic")
 
 def in_unit(model: xr.Dataset, unit: str) -> xr.Dataset:
     """Convert times, laws and standard errors; likelihoods become NaN."""
-    own = time_unit(model)
-    factor = conversion(own, unit)
+    old_unit = time_unit(model)
+    factor = conversion(old_unit, unit)
     changed = {
         name: xr.Variable(
             array.dims, array.data * factor, array.attrs | {"units": unit}
         )
         for name, array in model.data_vars.items()
-        if array.attrs.get("units") == own
+        if array.attrs.get("units") == old_unit
     }
     if factor != 1:
         for name in (name for name in _UNIT_BOUND if name in model):

@@ -1,18 +1,23 @@
 """Users' arrays, mappings and tables, put on a model's state labels."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from smxr._errors import InputError, listing, show
 from smxr._types import Label
 from smxr.model._schema import PAIR, STATE, label_array, labels_of, position
 
+_Given = TypeVar("_Given")
 
-def along_states(given: Any, labels: list[Label], name: str, fill: Any) -> xr.DataArray:
+
+def along_states(
+    given: object, labels: list[Label], name: str, fill: float | None
+) -> xr.DataArray:
     """Read one value, one a state, or one a transition, as a DataArray on `labels`.
 
     A mapping may leave entries out, which get `fill`. Labelled arrays must have exactly
@@ -29,15 +34,15 @@ def along_states(given: Any, labels: list[Label], name: str, fill: Any) -> xr.Da
         given = _from_array(fill if given is None else given, name)
     for dim in (dim for dim in PAIR if dim in given.dims):
         if dim in given.coords:
-            own = label_array(labels_of(given, dim), f"'{dim}' of {name}").tolist()
-            if set(own) != set(labels):
+            found = label_array(labels_of(given, dim), f"'{dim}' of {name}").tolist()
+            if set(found) != set(labels):
                 raise InputError(
                     f"The labels along '{dim}' of {name} do not match the states. "
-                    f"Unknown: {listing(k for k in own if k not in labels)}; missing: "
-                    f"{listing(k for k in labels if k not in own)}. "
+                    f"Unknown: {listing(k for k in found if k not in labels)}; "
+                    f"missing: {listing(k for k in labels if k not in found)}. "
                     "Give it exactly the model's states."
                 )
-            given = given.isel({dim: [own.index(label) for label in labels]})
+            given = given.isel({dim: [found.index(label) for label in labels]})
         elif given.sizes[dim] != len(labels):
             raise InputError(
                 f"{name} has {given.sizes[dim]} values along '{dim}', but there are "
@@ -47,7 +52,7 @@ def along_states(given: Any, labels: list[Label], name: str, fill: Any) -> xr.Da
     return given
 
 
-def by_state(given: Any, model: xr.Dataset) -> Any:
+def by_state(given: _Given, model: xr.Dataset) -> _Given | xr.DataArray:
     """Move values from dimensions such as ``threat_state`` onto the model's states.
 
     This applies to each dimension that the model has as a coordinate along ``state``.
@@ -77,8 +82,11 @@ def numbers(array: xr.DataArray, name: str) -> xr.DataArray:
     return array.astype(float)
 
 
-def join_exactly(*arrays: Any) -> tuple[Any, ...]:
-    """Align objects whose shared dimensions have the same labels, in any order."""
+def join_exactly(*arrays: xr.DataArray | xr.Dataset) -> tuple[Any, ...]:
+    """Align objects whose shared dimensions have the same labels, in any order.
+
+    Each comes back as the type it went in.
+    """
     seen: dict[Hashable, pd.Index] = {}
     for array in arrays:
         for dim in array.dims:
@@ -100,7 +108,7 @@ def join_exactly(*arrays: Any) -> tuple[Any, ...]:
 
 
 def _from_mapping(
-    given: Mapping[Any, Any], labels: list[Label], name: str, fill: Any
+    given: Mapping[Any, ArrayLike], labels: list[Label], name: str, fill: float | None
 ) -> xr.DataArray:
     rank = 2 if any(isinstance(key, tuple) for key in given) else 1
     table = np.full((len(labels),) * rank, fill, dtype=object)
@@ -111,15 +119,15 @@ def _from_mapping(
             raise InputError(f"{name} has the key {key}. Use (state, next_state).")
         parts = key if isinstance(key, tuple) else (key,)
         index = tuple(position(labels, part, name) for part in parts)
-        if isinstance(given[key], xr.DataArray):
-            varying[index] = given[key]
-        elif np.ndim(given[key]):
+        if isinstance(value := given[key], xr.DataArray):
+            varying[index] = value
+        elif np.ndim(value):
             raise InputError(
                 f"{name}[{show(key)}] holds several values. Give one, or a DataArray "
                 "that names their dimension."
             )
         else:
-            table[index] = given[key]
+            table[index] = value
     result = xr.DataArray(table, dims=PAIR[:rank])
     for index, values in zip(varying, join_exactly(*varying.values()), strict=True):
         mask = np.zeros(table.shape, dtype=bool)
@@ -133,7 +141,7 @@ def _from_mapping(
     return result
 
 
-def _from_array(given: Any, name: str) -> xr.DataArray:
+def _from_array(given: object, name: str) -> xr.DataArray:
     array = np.asarray(given, dtype=None if isinstance(given, np.ndarray) else object)
     if array.ndim > 2:
         raise InputError(

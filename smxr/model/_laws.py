@@ -1,12 +1,10 @@
 """Laws into a model's variables, and out again."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from smxr._errors import InputError, listing, show
-from smxr._types import Label
+from smxr._types import Array, Label
 from smxr.distributions._distribution import Distribution
 from smxr.distributions._family import VECTORS
 from smxr.distributions._laws import Laws
@@ -63,7 +61,7 @@ def sojourn_distribution(
     return laws.single()
 
 
-def law_arrays(laws: Laws) -> tuple[dict[str, Any], list[str]]:
+def law_arrays(laws: Laws) -> tuple[dict[str, Array], list[str]]:
     """Return the model variables that hold `laws`, and the ``parameter`` labels."""
     names = [name for name in laws.values if name not in VECTORS]
     arrays = {name: laws.values[name] for name in VECTORS if name in laws.values}

@@ -4,10 +4,10 @@ import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from smxr._errors import InputError
 from smxr._progress import progress
@@ -23,7 +23,7 @@ from smxr.model._schema import (
     time_unit,
 )
 from smxr.model._validate import (
-    TOLERANCE,
+    INPUT_TOLERANCE,
     aligned,
     check_laws,
     check_values,
@@ -34,7 +34,10 @@ _NEEDS_LAWS = (
     "Give the model laws with smxr.assume_laws(model, 'exponential'), with "
     "build_model(..., sojourn=...), or with identify(..., families='auto')"
 )
-_BLOCK = 1 << 18  # Transitions that a kernel gets at a time.
+# Transitions that a kernel gets at a time: an (m, n, n) array is then 2 MB, so its
+# temporaries stay small however large the grid is.
+_TRANSITIONS_PER_BLOCK = 1 << 18
+_ATOMS_PER_TRANSITION = 16  # So many atoms take about a transition's working memory.
 
 
 @dataclass(frozen=True)
@@ -114,10 +117,10 @@ def map_members(
     core = [[dim for dim in CORE if dim in array.dims] for array in arrays]
     arrays = [
         # Through the bare variable, as chunking the array makes its labels lazy too.
-        array.copy(data=array.variable.chunk(dict.fromkeys(own, -1)).data)
+        array.copy(data=array.variable.chunk(dict.fromkeys(core_dims, -1)).data)
         if array.chunks
         else array
-        for array, own in zip(arrays, core, strict=True)
+        for array, core_dims in zip(arrays, core, strict=True)
     ]
     lengths = {str(dim): size for dim, size in model.sizes.items()} | dict(sizes or {})
     parameters = model["parameter"].values if "parameters" in names else ()
@@ -125,7 +128,7 @@ def map_members(
         _run,
         kernel=kernel,
         names=names,
-        ranks=[len(own) for own in core],
+        ranks=[len(core_dims) for core_dims in core],
         parameters=[str(name) for name in parameters],
         shape=tuple(lengths[dim] for dim in dims),
     )
@@ -156,29 +159,37 @@ def finish(
 
 
 def _run(
-    *arrays: Any,
+    *inputs: ArrayLike,
     kernel: Callable[..., Array],
     names: list[str],
     ranks: list[int],
     parameters: list[str],
     shape: tuple[int, ...],
 ) -> Array:
-    arrays = tuple(map(np.asarray, arrays))
-    tails = [a.shape[a.ndim - rank :] for a, rank in zip(arrays, ranks, strict=True)]
-    heads = [a.shape[: a.ndim - rank] for a, rank in zip(arrays, ranks, strict=True)]
-    lead = np.broadcast_shapes(*heads)
+    """Flatten the members of one chunk, and hand those with data to `kernel` in blocks.
+
+    `inputs` are the model's variables `names`, and then the other arrays. The last
+    `ranks` axes of each belong to one member, and the axes before them broadcast to
+    ``lead``. The result is ``(*lead, *shape)``.
+    """
+    arrays = [np.asarray(each) for each in inputs]
+    splits = [array.ndim - rank for array, rank in zip(arrays, ranks, strict=True)]
+    cores = [a.shape[split:] for a, split in zip(arrays, splits, strict=True)]
+    lead = np.broadcast_shapes(
+        *(a.shape[:split] for a, split in zip(arrays, splits, strict=True))
+    )
     flat = [
-        np.broadcast_to(array, lead + tail).reshape(math.prod(lead), *tail)
-        for array, tail in zip(arrays, tails, strict=True)
+        np.broadcast_to(array, lead + core).reshape(math.prod(lead), *core)
+        for array, core in zip(arrays, cores, strict=True)
     ]
-    prob = flat[1]
+    prob = flat[names.index("transition_probability")]
     present = np.flatnonzero(~np.isnan(prob).all(axis=(1, 2)))
     result = np.full((len(prob), *shape), np.nan)
-    # Long lists of atoms make the blocks smaller.
-    width = max(math.prod(prob.shape[1:]), *(math.prod(tail) // 16 for tail in tails))
-    step = max(1, _BLOCK // width)
-    for start in progress(range(0, len(present), step), "predicting"):
-        rows = present[start : start + step]
+    largest = max(map(math.prod, cores))
+    transitions = max(math.prod(prob.shape[1:]), largest // _ATOMS_PER_TRANSITION)
+    block_size = max(1, _TRANSITIONS_PER_BLOCK // transitions)
+    for start in progress(range(0, len(present), block_size), "predicting"):
+        rows = present[start : start + block_size]
         block = [array[rows] for array in flat]
         members = _members(dict(zip(names, block, strict=False)), parameters)
         result[rows] = kernel(members, *block[len(names) :])
@@ -186,13 +197,14 @@ def _run(
 
 
 def _members(arrays: dict[str, Array], parameters: list[str]) -> Members:
+    """Check a block of the model's variables, and make its sums exactly 1."""
     initial, prob, mean = (arrays[name].astype(float) for name in REQUIRED)
     mean = np.where(prob > 0, mean, 0.0)
     total, start = prob.sum(axis=-1, keepdims=True), initial.sum(axis=-1, keepdims=True)
     # A lazy model is seen here for the first time.
     if not (
-        ((abs(total - 1) <= TOLERANCE) | (total == 0)).all()
-        and (abs(start - 1) <= TOLERANCE).all()
+        ((abs(total - 1) <= INPUT_TOLERANCE) | (total == 0)).all()
+        and (abs(start - 1) <= INPUT_TOLERANCE).all()
         and min(prob.min(), initial.min(), mean.min()) >= 0
         and np.isfinite(mean).all()
         and not prob.diagonal(axis1=1, axis2=2).any()

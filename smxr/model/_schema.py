@@ -1,15 +1,16 @@
 """The variables of a model: one table of their dimensions and descriptions."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from smxr._errors import InputError, choices, listing, show
 from smxr._limits import check_states
-from smxr._types import Array, Label
+from smxr._types import Array, Label, States
 
 STATE = ("state",)
 PAIR = ("state", "next_state")
@@ -24,7 +25,7 @@ class Field(NamedTuple):
     dims: tuple[str, ...]
     long_name: str
     units: str | None = "1"
-    unused: Any = np.nan
+    unused: float | str = np.nan
 
 
 FIELDS = {
@@ -54,7 +55,9 @@ FIELDS = {
 LAW_FIELDS = ("family", "parameters", "atoms", "weights")
 
 
-def variable(name: str, lead: Iterable[Hashable], data: Any, unit: str) -> xr.Variable:
+def variable(
+    name: str, lead: Iterable[Hashable], data: ArrayLike, unit: str
+) -> xr.Variable:
     """Wrap an array as the model variable `name`, with `lead` as extra dimensions."""
     field = FIELDS[name]
     attrs = {"long_name": field.long_name}
@@ -64,34 +67,37 @@ def variable(name: str, lead: Iterable[Hashable], data: Any, unit: str) -> xr.Va
 
 
 def assemble(
-    arrays: dict[str, Any],
+    arrays: Mapping[str, ArrayLike],
     states: Iterable[Label],
     unit: str,
     lead: Iterable[Hashable] = (),
-    coords: Any = None,
+    coords: Mapping[Any, object] | None = None,
     parameters: Iterable[str] = (),
 ) -> xr.Dataset:
     """Make a model from arrays of shape ``lead + own dimensions``, without checks."""
     lead, labels = tuple(lead), label_array(states)
-    own: dict[Hashable, Any] = {
+    core_coords: dict[Hashable, object] = {
         "state": ("state", labels, {"long_name": "state"}),
         "next_state": ("next_state", labels, {"long_name": "next state"}),
     }
     if "parameters" in arrays:
-        own["parameter"] = np.array(list(parameters), dtype=str)
+        core_coords["parameter"] = np.array(list(parameters), dtype=str)
     variables = {k: variable(k, lead, arrays[k], unit) for k in FIELDS if k in arrays}
-    return xr.Dataset(variables, coords=coords).assign_coords(own)
+    return xr.Dataset(variables, coords=coords).assign_coords(core_coords)
 
 
-def plain_label(label: Any) -> Any:
-    """Turn NumPy scalars and whole floats into Python strings and integers."""
+def plain_label(label: object) -> Any:
+    """Turn NumPy scalars and whole floats into Python strings and integers.
+
+    Anything else passes unchanged, for `label_array` or `position` to refuse.
+    """
     label = label.item() if isinstance(label, np.generic) else label
     if isinstance(label, bool) or (isinstance(label, float) and label.is_integer()):
         return int(label)
     return label
 
 
-def label_array(labels: Iterable[Any], source: str = "states") -> Array:
+def label_array(labels: Iterable[object], source: str = "states") -> Array:
     """Check that labels are distinct, and all strings or all integers."""
     if isinstance(labels, str) or not isinstance(labels, Iterable):
         raise InputError(f"{source} is {show(labels)}. Give a list of state labels.")
@@ -121,30 +127,31 @@ def labels_of(obj: xr.Dataset | xr.DataArray, dim: str = "state") -> list[Label]
     return [plain_label(label) for label in obj[dim].values]
 
 
-def position(labels: list[Label], label: Any, source: str) -> int:
+def position(labels: list[Label], label: Label | xr.DataArray, source: str) -> int:
     """Find a state among `labels`; `source` names the argument that gave it."""
     if np.ndim(label):
         raise InputError(
             f"{source} takes one state, but got {np.size(label)} values. Call once for "
             "each."
         )
-    label = plain_label(label.item() if isinstance(label, xr.DataArray) else label)
-    if label in labels:
-        return labels.index(label)
+    plain = plain_label(label.item() if isinstance(label, xr.DataArray) else label)
+    if plain in labels:
+        return labels.index(plain)
     raise InputError(
-        f"Unknown state {show(label)} in {source}. {choices(label, labels)}"
+        f"Unknown state {show(plain)} in {source}. {choices(plain, labels)}"
     )
 
 
-def label_list(chosen: Any) -> list[Any]:
+def label_list(chosen: object) -> list[Any]:
     """Read one label, or several, as a list."""
     if isinstance(chosen, xr.DataArray | np.ndarray):
         return np.ravel(chosen).tolist()
-    several = isinstance(chosen, Iterable) and not isinstance(chosen, str)
-    return list(chosen) if several else [chosen]
+    if isinstance(chosen, Iterable) and not isinstance(chosen, str):
+        return list(chosen)
+    return [chosen]
 
 
-def state_mask(labels: list[Label], chosen: Any, source: str) -> Array:
+def state_mask(labels: list[Label], chosen: States, source: str) -> Array:
     """Mark one state, several, or those of a boolean mask, among `labels`."""
     flags = label_list(chosen)
     if len(flags) > 1 and all(isinstance(flag, bool | np.bool_) for flag in flags):
@@ -175,7 +182,7 @@ def extra_dims(model: xr.Dataset) -> list[Hashable]:
     return [dim for dim in dict.fromkeys(dims) if dim not in CORE]
 
 
-def text(names: Any) -> Array:
+def text(names: ArrayLike) -> Array:
     """Read a text variable that xarray may have padded with NaN."""
     names = np.asarray(names)
     if names.dtype.kind == "U":

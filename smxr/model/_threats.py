@@ -1,6 +1,7 @@
 """Threats from the operating environment, as states of their own."""
 
-from typing import Any, TypeVar
+from collections.abc import Hashable
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import xarray as xr
 
 from smxr._errors import InputError, listing, show
 from smxr._limits import check_model_size
-from smxr._types import Array
+from smxr._types import Array, Duration
 from smxr.model._chain import classes
 from smxr.model._labelled import join_exactly
 from smxr.model._members import Members, checked, map_members
@@ -21,19 +22,19 @@ from smxr.model._schema import (
     labels_of,
     time_unit,
 )
-from smxr.model._threat_values import NONE, THREAT, along_threats
+from smxr.model._threat_values import NONE, THREAT, ByThreat, along_threats
 from smxr.model._validate import refuse
 
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
 
 _OPERATION = "operation_state"
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # A difference this small, relatively, is rounding of an exact 0.
 
 
 def separate_threats(
     model: xr.Dataset,
-    probability: Any,
-    mean_duration: Any,
+    probability: ByThreat[float],
+    mean_duration: ByThreat[Duration],
     *,
     variant: int = 1,
     conserve_time: bool = False,
@@ -93,8 +94,8 @@ def separate_threats(
     states, unit = labels_of(model), time_unit(model)
     model, chance, length = join_exactly(
         model[list(REQUIRED)],
-        along_threats(probability, states, "probability", None),
-        along_threats(mean_duration, states, "mean_duration", unit),
+        along_threats(probability, states, "probability", unit=None),
+        along_threats(mean_duration, states, "mean_duration", unit=unit),
     )
     inputs = [*(model[name] for name in REQUIRED), chance, length]
     lazy = any(array.chunks for array in inputs)
@@ -121,10 +122,17 @@ def separate_threats(
         _less(mean.where(prob > 0), deducted),
     ]
     if not lazy:
-        _check(prob, chance, length, rest, variant, conserve_time)
+        _check(
+            prob,
+            chance=chance,
+            length=length,
+            rest=rest,
+            variant=variant,
+            conserve_time=conserve_time,
+        )
     arrays = xr.apply_ufunc(
         _expand,
-        *(_whole(array.variable) for array in (*rest, first, jumps, length)),
+        *(_in_one_chunk(array.variable) for array in (*rest, first, jumps, length)),
         input_core_dims=[
             ["state"],
             PAIR,
@@ -145,7 +153,7 @@ def separate_threats(
     values = {
         k: a.transpose(*lead, ...).data for k, a in zip(REQUIRED, arrays, strict=True)
     }
-    return _label(values, inputs, threats, lead, unit)
+    return _label(values, inputs=inputs, threats=threats, lead=lead, unit=unit)
 
 
 def unstack_states(result: Result) -> Result:
@@ -188,8 +196,8 @@ def unstack_states(result: Result) -> Result:
         pair = listing(coords[name].values[twice[0]] for name in names)
         raise InputError(f"Several states have the pair {pair}. Give each its own.")
     axes = {
-        k: (k, np.asarray(own, dtype=coords[k].dtype), coords[k].attrs)
-        for k, own in zip(names, labels, strict=True)
+        k: (k, np.asarray(found, dtype=coords[k].dtype), coords[k].attrs)
+        for k, found in zip(names, labels, strict=True)
     }
     flat = result.drop_vars(names).assign_coords(state=np.arange(count))
     if (table == count).any():
@@ -241,12 +249,14 @@ def _entry_weights(members: Members) -> Array:
 
 def _check(
     prob: xr.DataArray,
+    *,
     chance: xr.DataArray,
     length: xr.DataArray,
     rest: list[xr.DataArray],
     variant: int,
     conserve_time: bool,
 ) -> None:
+    """Refuse invalid threats, and those that leave a negative `rest` of the model."""
     present = prob.notnull().any(PAIR)
     refuse(
         present & ~((chance >= 0) & (chance <= 1)),
@@ -274,15 +284,21 @@ def _check(
         refuse(left < 0, left, f"{wording} must not be negative", remedy)
 
 
-def _whole(array: xr.Variable) -> xr.Variable:
-    own = [dim for dim in (*PAIR, THREAT) if dim in array.dims]
-    return array.chunk(dict.fromkeys(own, -1)) if array.chunks else array
+def _in_one_chunk(array: xr.Variable) -> xr.Variable:
+    core = [dim for dim in (*PAIR, THREAT) if dim in array.dims]
+    return array.chunk(dict.fromkeys(core, -1)) if array.chunks else array
 
 
 def _expand(
     start: Array, prob: Array, mean: Array, first: Array, jumps: Array, length: Array
 ) -> tuple[Array, Array, Array]:
-    """Interleave what is left of each state with the threats' parts of it."""
+    """Interleave what is left of each state with the threats' parts of it.
+
+    For w threats, `start` ``(..., n)`` and `prob` and `mean` ``(..., n, n)`` are what
+    is left. `first` ``(..., n, w)`` and `jumps` ``(..., n, n, w)`` are the chances of
+    starting in a threat and of jumping into one, and `length` ``(..., n, w)`` is its
+    mean. Returns the three arrays of a model with ``n * (w + 1)`` states.
+    """
     n, w = length.shape[-2:]
     lead = np.broadcast_shapes(start.shape[:-1], prob.shape[:-2], mean.shape[:-2])
     initial = np.empty((*lead, n, w + 1))
@@ -291,8 +307,8 @@ def _expand(
     new_prob[..., 0, :, 0], new_prob[..., 0, :, 1:] = prob, jumps
     new_mean = np.full(new_prob.shape, np.nan)
     new_mean[..., 0, :, :] = mean[..., None]
-    links: Any = new_prob[..., 0, :, :].any(axis=-1)
-    used = links.any(axis=-1) | links.any(axis=-2) | initial.any(axis=-1)
+    links = np.logical_or.reduce(new_prob[..., 0, :, :], axis=-1)
+    used = (links | links.mT).any(axis=-1) | initial.any(axis=-1)
     for b in range(n):
         new_prob[..., b, 1:, b, 0] = used[..., b, None]
         new_mean[..., b, 1:, b, 0] = length[..., b, :]
@@ -304,12 +320,14 @@ def _expand(
 
 
 def _label(
-    values: dict[str, Any],
+    values: dict[str, Array],
+    *,
     inputs: list[xr.DataArray],
     threats: list[str],
-    lead: list[Any],
+    lead: list[Hashable],
     unit: str,
 ) -> xr.Dataset:
+    """Make the model from its expanded arrays, with the coordinates of `inputs`."""
     states = labels_of(inputs[0])
     # Doubling any slash inside a name keeps the labels of different pairs distinct.
     labels = [
@@ -318,7 +336,7 @@ def _label(
         for threat in threats
     ]
     origin = np.repeat(np.arange(len(states)), len(threats))
-    coords: dict[Any, Any] = {
+    coords: dict[Hashable, object] = {
         name: coord.variable.isel(state=origin, missing_dims="ignore")
         for array in inputs[::-1]
         for name, coord in array.coords.items()

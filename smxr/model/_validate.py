@@ -22,7 +22,9 @@ from smxr.model._schema import (
     time_unit,
 )
 
-TOLERANCE = 1e-6
+# How far a sum may be from 1, or a mean from that of its law: values that were stored
+# in single precision must pass.
+INPUT_TOLERANCE = 1e-6
 
 
 def validate(model: xr.Dataset) -> None:
@@ -158,7 +160,7 @@ def check_values(model: xr.Dataset) -> None:
     )
     total = prob.sum("next_state", skipna=False)
     check(
-        (abs(total - 1) > TOLERANCE) & (total != 0),
+        (abs(total - 1) > INPUT_TOLERANCE) & (total != 0),
         total,
         "The sum of a row of jump probabilities must be 1 (0 if absorbing)",
         "If these are counts or rounded values, divide each nonzero row by its total",
@@ -177,7 +179,7 @@ def check_values(model: xr.Dataset) -> None:
     )
     total = initial.sum("state", skipna=False)
     check(
-        present & (abs(total - 1) > TOLERANCE),
+        present & (abs(total - 1) > INPUT_TOLERANCE),
         total,
         "The sum of initial probabilities must be 1",
         "If these are counts or rounded values, divide them by their total",
@@ -220,11 +222,11 @@ def check_laws(model: xr.Dataset) -> None:
                     f"{describe(offender)}. Correct its parameters."
                 )
         expected[mask] = moment(family, "mean", values)
-    own = xr.Variable(names.dims, expected)
+    law_mean = xr.Variable(names.dims, expected)
     mean = model.variables["mean_sojourn"].compute()
     refuse_bare(
         model,
-        own.notnull() & ~(abs(mean - own) <= TOLERANCE * mean),
+        law_mean.notnull() & ~(abs(mean - law_mean) <= INPUT_TOLERANCE * mean),
         mean,
         "A mean sojourn must equal the mean of its law",
         "Build the model again with the law you want, or keep means only with "

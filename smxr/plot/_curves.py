@@ -1,30 +1,32 @@
 """Curves along time: transition rates and transient probabilities."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from smxr._durations import duration
 from smxr._errors import InputError, show
-from smxr._types import Array, Duration, Label
+from smxr._types import Array, Duration, Label, States
 from smxr.distributions._registry import get_family
 from smxr.identification._options import is_discrete
 from smxr.model._members import checked
 from smxr.model._schema import PAIR, labels_of, text, time_unit
 from smxr.plot._labels import legend_layout, literal, state_names
-from smxr.plot._panels import NothingToDraw, Panels
+from smxr.plot._panels import DrawnAxes, NothingToDraw, Panels
 from smxr.prediction._arguments import chosen_states
 from smxr.prediction._rates import transition_rates
 from smxr.prediction._transient import transient_probabilities
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
-_POINTS = 241
-_LOG_FROM = 100  # The ratio of the highest curve to the lowest.
-_COLOURS = 10
+_POINTS_PER_CURVE = 241  # 240 intervals put points on round fractions of the horizon.
+# If one curve peaks this many times as high as another, a linear axis hides the lower.
+_LOG_AXIS_FROM_RATIO = 100
+_COLOURS = 10  # In matplotlib's default cycle. Further curves differ by their dashes.
 _DASHES = (
     (),
     (4, 1.5),
@@ -37,7 +39,7 @@ _DASHES = (
 )
 
 
-def rates(panels: Panels, horizon: Duration, states: Any) -> Any:
+def rates(panels: Panels, horizon: Duration, states: States | None) -> DrawnAxes:
     """Draw the rate of each jump out of `states` whose law has a density."""
     model = checked(panels.model, laws=True)
     times, labels = _times(model, horizon), labels_of(model)
@@ -70,8 +72,8 @@ def rates(panels: Panels, horizon: Duration, states: Any) -> Any:
     words = f"time in the state [{unit}]", f"transition rate [1/{unit}]", title
     drawn = _draw(panels, times, curves, names, words)
     # A rate has a pole where its law ends, which would flatten all other curves.
-    if max(peaks, default=0) > _LOG_FROM * min(peaks, default=0):
-        for ax in np.ravel(drawn):
+    if max(peaks, default=0) > _LOG_AXIS_FROM_RATIO * min(peaks, default=0):
+        for ax in np.ravel(np.asarray(drawn)):
             ax.set_yscale("log", nonpositive="mask")
     return drawn
 
@@ -79,10 +81,11 @@ def rates(panels: Panels, horizon: Duration, states: Any) -> Any:
 def transients(
     panels: Panels,
     horizon: Duration,
+    *,
     start: Label | None,
     elapsed: Duration,
-    states: Any,
-) -> Any:
+    states: States | None,
+) -> DrawnAxes:
     """Draw the chance of being in each of `states`."""
     model = checked(panels.model, laws=True)
     times, chosen = _times(model, horizon), np.flatnonzero(_chosen(model, states))
@@ -104,10 +107,10 @@ def _times(model: xr.Dataset, horizon: Duration) -> Array:
     end = duration(horizon, time_unit(model), "horizon")
     if not end:
         raise InputError(f"horizon is {show(horizon)}. Give a duration above 0.")
-    return np.linspace(0, end, _POINTS)
+    return np.linspace(0, end, _POINTS_PER_CURVE)
 
 
-def _chosen(model: xr.Dataset, states: Any) -> Array:
+def _chosen(model: xr.Dataset, states: States | None) -> Array:
     every = labels_of(model)
     return chosen_states(model, every if states is None else states, "states")
 
@@ -127,7 +130,7 @@ def _draw(
     curves: Callable[[xr.Dataset], Array],
     names: list[str],
     words: tuple[str, str, str],
-) -> Any:
+) -> DrawnAxes:
     """Draw ``(times, names)`` curves; `words` name both axes and the legend."""
     if len(names) > _COLOURS * len(_DASHES):
         raise InputError(
@@ -135,7 +138,7 @@ def _draw(
             f"{_COLOURS * len(_DASHES)} can be told apart. Choose some with states=."
         )
     options, width, height = legend_layout(names)
-    lines: list[Any] = []
+    lines: list[Line2D] = []
 
     def paint(ax: "Axes", member: xr.Dataset) -> None:
         lines[:] = ax.plot(times, curves(member))
@@ -147,9 +150,9 @@ def _draw(
         ax.margins(x=0)
         ax.set(xlabel=words[0], ylabel=words[1])
 
-    def key(axes: list["Axes"], own: bool) -> None:
+    def key(axes: list["Axes"], new_figure: bool) -> None:
         options.update(handles=lines, title=words[2], title_fontsize="small")
-        if own and len(axes) > 1:
+        if new_figure and len(axes) > 1:
             axes[0].figure.legend(loc="outside right upper", **options)
         else:
             axes[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), **options)

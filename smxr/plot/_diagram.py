@@ -19,7 +19,7 @@ from smxr.plot._labels import (
     room,
     state_names,
 )
-from smxr.plot._panels import Panels
+from smxr.plot._panels import DrawnAxes, Panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +29,7 @@ _MOST_INSIDE = 24  # With more, the nodes are too small to hold a label.
 _MOST_NUMBERS = 30  # With more jumps, the width of an arrow has to speak for itself.
 
 
-def diagram(panels: Panels) -> Any:
+def diagram(panels: Panels) -> DrawnAxes:
     """Draw the diagram of each member."""
     n = panels.model.sizes["state"]
     inside, outside = _wording(panels.model)
@@ -154,14 +154,14 @@ def _clear_spots(curves: list[Array]) -> Array:
     # Short curves have the least choice, so they pick first.
     for k in np.argsort([abs(curve[-1] - curve[0]) for curve in curves]):
         curve = curves[k]
-        own = curve[len(curve) // 5 : -len(curve) // 4]
+        candidates = curve[len(curve) // 5 : -len(curve) // 4]
         others = np.concatenate([[np.inf], *curves[:k], *curves[k + 1 :]])
         clear = np.minimum(
-            abs(own[:, None] - others).min(axis=1),
-            abs(own[:, None] - spots).min(axis=1) / 2.5,
+            abs(candidates[:, None] - others).min(axis=1),
+            abs(candidates[:, None] - spots).min(axis=1) / 2.5,
         )
-        central = -0.02 * abs(own - curve[len(curve) // 2])
-        spots[k] = own[(np.minimum(clear, 0.12) + central).argmax()]
+        central = -0.02 * abs(candidates - curve[len(curve) // 2])
+        spots[k] = candidates[(np.minimum(clear, 0.12) + central).argmax()]
     return spots
 
 

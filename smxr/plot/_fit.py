@@ -220,7 +220,7 @@ def _curve(jump: _Jump, law: Distribution, edges: Array) -> tuple[Array, Array]:
         times, values = (knots[1:] + knots[:-1]) / 2, np.diff(cdf) / np.diff(knots)
     else:
         times = np.linspace(max(0, 2 * edges[0] - edges[1]), edges[-1], 600)
-        values = law.pdf(times)
+        values = np.asarray(law.pdf(times))
     shown = np.isfinite(values) & (times >= 2 * edges[0] - edges[1])
     return times[shown], values[shown]
 
@@ -233,11 +233,11 @@ def qq(panels: Panels, data: Any, state: Label, next_state: Label) -> Any:
         seen, (law, label) = jump.seen, jump.law()
         levels = np.cumsum(seen.chance) - seen.chance / 2
         if jump.rounds(law):
-            end = law.ppf(1 - (1 - levels[-1]) / 1000) + 2 * seen.sampling.step
+            end = float(law.ppf(1 - (1 - levels[-1]) / 1000)) + 2 * seen.sampling.step
             knots, cdf = as_recorded(law, seen.sampling, end)
             expected = np.interp(levels, cdf, knots)
         else:
-            expected = law.ppf(levels)
+            expected = np.asarray(law.ppf(levels))
         ax.plot(expected, seen.time, "o", markersize=4, label=jump.label)
         ends = [min(expected[0], seen.time[0]), max(expected[-1], seen.time[-1])]
         ax.plot(ends, ends, color="black", linewidth=1, label=literal(label))

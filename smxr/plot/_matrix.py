@@ -1,6 +1,6 @@
 """The transition matrix as a grid of colours."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -17,13 +17,13 @@ from smxr.plot._labels import (
     room,
     state_names,
 )
-from smxr.plot._panels import Panels
+from smxr.plot._panels import DrawnAxes, Panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def matrix(panels: Panels) -> Any:
+def matrix(panels: Panels) -> DrawnAxes:
     """Draw the matrix of each member, on one scale of colours."""
     model, n = panels.model, panels.model.sizes["state"]
     side = max(2.4, min(0.5 * n, 5), LINE * n) + 0.8
@@ -71,7 +71,7 @@ def _paint(ax: "Axes", member: xr.Dataset) -> None:
         ax.images[-1].set_zorder(1)
 
 
-def _colour_bar(axes: list["Axes"], own: bool) -> None:
+def _colour_bar(axes: list["Axes"], new_figure: bool) -> None:
     image = next(ax.images[-1] for ax in axes if ax.images)
     axes[0].figure.colorbar(
         image,

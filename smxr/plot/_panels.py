@@ -1,13 +1,14 @@
 """One picture for a single model, or one for each member along a dimension."""
 
 import math
-from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from smxr._errors import InputError, choices, listing, require, show
+from smxr._types import Array
 from smxr.model._members import checked
 from smxr.model._schema import extra_dims
 from smxr.plot._labels import literal
@@ -15,7 +16,10 @@ from smxr.plot._labels import literal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_PANELS = 36
+GivenAxes: TypeAlias = "Axes | Sequence[Axes] | Array | None"  # One for each panel.
+DrawnAxes: TypeAlias = "Axes | Array"  # With `col`, a flat array of them.
+
+_MOST_PANELS = 36  # Three years of months; more are too small to read.
 _ROW_WIDTH = 20  # Inches, past which panels wrap sooner.
 
 
@@ -27,7 +31,7 @@ class Panels:
     """The members of a model that get a panel each, and the axes to draw them on."""
 
     def __init__(
-        self, model: xr.Dataset, col: Hashable | None, ax: Any, keep: str = ""
+        self, model: xr.Dataset, col: Hashable | None, ax: GivenAxes, keep: str = ""
     ) -> None:
         """Check the request. The picture itself deals with the dimension `keep`."""
         self._plt = require("matplotlib.pyplot", "plot")
@@ -56,7 +60,7 @@ class Panels:
         self.model = checked(model.squeeze(others).compute())
         self._count, self._given = count, self._read_axes(ax, count)
 
-    def _read_axes(self, ax: Any, count: int) -> list["Axes"]:
+    def _read_axes(self, ax: GivenAxes, count: int) -> list["Axes"]:
         given = [] if ax is None else np.ravel(np.asarray(ax, dtype=object)).tolist()
         axes = [each for each in given if isinstance(each, self._plt.Axes)]
         if ax is not None and not len(given) == len(axes) == count:
@@ -75,11 +79,11 @@ class Panels:
         share: bool = True,
         key: Callable[[list["Axes"], bool], None] | None = None,
         key_width: float = 0,
-    ) -> Any:
+    ) -> DrawnAxes:
         """Paint each member on a panel of `size` inches, and return the axes.
 
-        ``key(axes, own)`` adds the legend or colour bar that all panels share; `own`
-        tells whether the figure was made here.
+        ``key(axes, new_figure)`` adds the legend or colour bar that all panels share;
+        `new_figure` tells whether the figure was made here.
         """
         axes = self._given or self._new_axes(size, share, key_width)
         try:
@@ -131,8 +135,14 @@ class Panels:
                 paint(ax, member)
             except NothingToDraw as error:
                 blank.append(error)
-                middle: dict[str, Any] = {"ha": "center", "va": "center"}
-                ax.text(0.5, 0.5, "nothing to draw", transform=ax.transAxes, **middle)
+                ax.text(
+                    0.5,
+                    0.5,
+                    "nothing to draw",
+                    transform=ax.transAxes,
+                    ha="center",
+                    va="center",
+                )
             if self.col is not None:
                 value = member[self.col].values[()]
                 words = value if isinstance(value, str) else show(value)

@@ -1,13 +1,12 @@
 """``model.smxr.plot``: the public methods, which forward to a module each."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import xarray as xr
 
-from smxr._types import Duration, Label
+from smxr._types import Duration, Durations, Label, Record, States
 from smxr.plot import _curves, _diagram, _fit, _matrix, _shares, _timeline
-from smxr.plot._panels import Panels
+from smxr.plot._panels import DrawnAxes, GivenAxes, Panels
 
 
 class Plots:
@@ -23,7 +22,9 @@ class Plots:
     def __init__(self, model: xr.Dataset) -> None:
         self._model = model
 
-    def diagram(self, *, col: Hashable | None = None, ax: Any = None) -> Any:
+    def diagram(
+        self, *, col: Hashable | None = None, ax: GivenAxes = None
+    ) -> DrawnAxes:
         """Draw the states on a circle, with an arrow for each possible jump.
 
         A likelier jump has a thicker arrow. Up to 30 arrows carry their probability.
@@ -48,7 +49,7 @@ class Plots:
         """
         return _diagram.diagram(Panels(self._model, col, ax))
 
-    def matrix(self, *, col: Hashable | None = None, ax: Any = None) -> Any:
+    def matrix(self, *, col: Hashable | None = None, ax: GivenAxes = None) -> DrawnAxes:
         """Draw the jump probabilities as colours, with a row for each state.
 
         An impossible jump is blank. Cells that are large enough carry their number.
@@ -75,15 +76,15 @@ class Plots:
 
     def histogram(
         self,
-        data: Any,
+        data: Record,
         state: Label,
         next_state: Label,
         *,
         families: str | Sequence[str] | None = None,
-        edges: Any = None,
+        edges: Durations | None = None,
         col: Hashable | None = None,
-        ax: Any = None,
-    ) -> Any:
+        ax: GivenAxes = None,
+    ) -> DrawnAxes:
         """Draw one jump's durations, the model's law, and the verdict of its test.
 
         The bars are the Aalen-Johansen estimate of the density, so censored sojourns
@@ -126,13 +127,13 @@ class Plots:
 
     def qq(
         self,
-        data: Any,
+        data: Record,
         state: Label,
         next_state: Label,
         *,
         col: Hashable | None = None,
-        ax: Any = None,
-    ) -> Any:
+        ax: GivenAxes = None,
+    ) -> DrawnAxes:
         """Draw one jump's durations against the quantiles of the model's law.
 
         Each distinct duration t is a point at the level ``(F(t-) + F(t)) / 2`` of the
@@ -169,10 +170,10 @@ class Plots:
         self,
         horizon: Duration,
         *,
-        states: Any = None,
+        states: States | None = None,
         col: Hashable | None = None,
-        ax: Any = None,
-    ) -> Any:
+        ax: GivenAxes = None,
+    ) -> DrawnAxes:
         """Draw `smxr.transition_rates`, with a curve for each jump.
 
         A discrete law, such as an empirical one, has no finite rate. It is left out,
@@ -207,8 +208,12 @@ class Plots:
         return _curves.rates(Panels(self._model, col, ax), horizon, states)
 
     def limit_probabilities(
-        self, *, confidence: float = 0.95, col: Hashable | None = None, ax: Any = None
-    ) -> Any:
+        self,
+        *,
+        confidence: float = 0.95,
+        col: Hashable | None = None,
+        ax: GivenAxes = None,
+    ) -> DrawnAxes:
         """Draw `smxr.limit_probabilities`, with a bar for each state.
 
         For a model with a ``replicate`` dimension, as from `smxr.bootstrap`, a bar is
@@ -243,10 +248,10 @@ class Plots:
         *,
         start: Label | None = None,
         elapsed: Duration = 0,
-        states: Any = None,
+        states: States | None = None,
         col: Hashable | None = None,
-        ax: Any = None,
-    ) -> Any:
+        ax: GivenAxes = None,
+    ) -> DrawnAxes:
         """Draw `smxr.transient_probabilities`, with a curve for each state.
 
         Parameters
@@ -277,11 +282,13 @@ class Plots:
         'lead time [days]'
         """
         panels = Panels(self._model, col, ax)
-        return _curves.transients(panels, horizon, start, elapsed, states)
+        return _curves.transients(
+            panels, horizon, start=start, elapsed=elapsed, states=states
+        )
 
     def timeline(
-        self, data: Any, *, col: Hashable | None = None, ax: Any = None
-    ) -> Any:
+        self, data: Record, *, col: Hashable | None = None, ax: GivenAxes = None
+    ) -> DrawnAxes:
         """Draw one record along time, with a row for each state of the model.
 
         Gaps stay blank. A table without ``start`` is laid end to end from time 0.

@@ -1,21 +1,21 @@
 """Limit probabilities as bars, with intervals over bootstrap replicates."""
 
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from smxr._errors import InputError, show
 from smxr.plot._labels import font_size, label_rows, room, rows_size
-from smxr.plot._panels import NothingToDraw, Panels
+from smxr.plot._panels import DrawnAxes, NothingToDraw, Panels
 from smxr.prediction._long_run import limit_probabilities
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def shares(panels: Panels, confidence: float) -> Any:
+def shares(panels: Panels, confidence: float) -> DrawnAxes:
     """Draw the limit probabilities of each member."""
     if not (isinstance(confidence, float | np.floating) and 0 < confidence < 1):
         raise InputError(

@@ -1,6 +1,6 @@
 """A record as bars along time, with a row for each state."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,12 @@ import xarray as xr
 
 from smxr._durations import as_durations, conversion
 from smxr._errors import InputError, show
-from smxr._types import Array
+from smxr._types import Array, Record
 from smxr.model._schema import labels_of, time_unit
 from smxr.observations._sojourn_table import read_sojourn_table
 from smxr.observations._state_codes import lookup
 from smxr.plot._labels import label_rows, rows_size
-from smxr.plot._panels import Panels
+from smxr.plot._panels import DrawnAxes, Panels
 from smxr.plot._record import member_table
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _ONE = "Select one realization"
 
 
-def timeline(panels: Panels, data: Any) -> Any:
+def timeline(panels: Panels, data: Record) -> DrawnAxes:
     """Draw the record of each member."""
 
     def paint(ax: "Axes", member: xr.Dataset) -> None:
@@ -64,7 +64,7 @@ def timeline(panels: Panels, data: Any) -> Any:
     return panels.draw(paint, rows_size(panels.model, 7), share=False)
 
 
-def _starts(table: pd.DataFrame, unit: str) -> tuple[Array, Any]:
+def _starts(table: pd.DataFrame, unit: str) -> tuple[Array, object]:
     """Return the starts as numbers in `unit`, and the date that they count from."""
     if "start" not in table:
         if count := read_sojourn_table(table, unit).realization.max():
