@@ -14,9 +14,11 @@ from smxr._limits import check_model_size, check_states
 from smxr._ragged import heads
 from smxr._types import Array, Duration, Label
 from smxr.model._schema import CORE, FIELDS, label_array
+from smxr.observations._censoring_marks import marks_among_next_states
 from smxr.observations._find_time import is_dated
 from smxr.observations._sampling_step import on_step, snap_to_step
 from smxr.observations._state_codes import lookup, natural_order
+from smxr.observations._table_checks import TableChecks
 from smxr.observations._table_unit import read_stamp
 from smxr.observations._time_axis import CALENDAR, calendar_groups
 
@@ -95,10 +97,35 @@ def read_sojourn_table(
     if table.empty:
         raise InputError("The sojourn table has no rows. Check how it was selected.")
     labels, state, next_state = _states(table, states)
-    durations, step = _durations(table, unit, resolution, next_state == len(labels))
+    n = len(labels)
+    checks = TableChecks(
+        table, state=state, next_state=np.where(next_state < n, next_state, -1), by=by
+    )
+    next_state[checks.censored()] = n
+    _refuse(
+        table,
+        state == next_state,
+        "next_state",
+        "it equals the state, but a jump changes the state. Leave it missing if the "
+        "sojourn is censored, or read the log with smxr.read_log",
+    )
+    factor, step = read_stamp(table, time_unit_name(unit))
+    durations, step = _durations(
+        table,
+        unit,
+        factor=factor,
+        recorded_step=step,
+        resolution=resolution,
+        censored=next_state == n,
+    )
+    count = checks.count()
+    elapsed = checks.elapsed(durations, unit=unit, factor=factor)
     groups, member = _groups(table, by)
     check_model_size(math.prod(map(len, groups.values())), len(labels))
     order, realization = _realizations(table, member, state, next_state)
+    if not count.all():
+        kept = count[order] > 0
+        order, realization = order[kept], np.cumsum(heads(realization[kept])) - 1
     return SojournTable(
         labels=labels,
         groups=groups,
@@ -108,8 +135,8 @@ def read_sojourn_table(
         state=state[order],
         next_state=next_state[order],
         duration=durations[order],
-        elapsed=np.zeros(len(table)),
-        count=np.ones(len(table)),
+        elapsed=elapsed[order],
+        count=count[order],
         left_censored=_left_censored(table)[order],
         source=table,
         source_row=order,
@@ -149,18 +176,19 @@ def _states(
     ):
         problem = "that would make a final state. Use None for a censored sojourn"
         _refuse(table, next_state.isin([""]), "next_state", problem)
-    if "censored" in table:
-        marked = table["censored"].isin([True]) & next_state.notna()
-        problem = "but it has a next state. Leave next_state missing in censored rows"
-        _refuse(table, marked, "censored", problem)
     found = {name: pd.factorize(table[name]) for name in ("state", "next_state")}
-    every = [value for _, values in found.values() for value in values]
     check_states(len(found["state"][1]), "The table")
+    codes, values = found["next_state"]
+    named = [*found["state"][1], *(() if states is None else label_array(states))]
+    marks = marks_among_next_states(values, named)
+    found["next_state"] = codes, [None if k in marks else k for k in values]
+    every = [k for _, values in found.values() for k in values if k is not None]
     dtype = table["state"].dtype
     if states is not None:
         labels = label_array(states).tolist()
     elif isinstance(dtype, pd.CategoricalDtype):
         labels = label_array(dtype.categories, "The table").tolist()
+        labels = [k for k in labels if k not in marks]
         labels += [
             k for k in natural_order([*every, *labels], "The table") if k not in labels
         ]
@@ -170,21 +198,19 @@ def _states(
         lookup(values, labels, f"The column '{name}'")[codes].astype(int)
         for name, (codes, values) in found.items()
     )
-    _refuse(
-        table,
-        state == next_state,
-        "next_state",
-        "it equals the state, but a jump changes the state. Leave it missing if the "
-        "sojourn is censored, or read the log with smxr.read_log",
-    )
     return labels, state, next_state
 
 
 def _durations(
-    table: pd.DataFrame, unit: str, resolution: Duration | None, censored: Array
+    table: pd.DataFrame,
+    unit: str,
+    *,
+    factor: float,
+    recorded_step: float | None,
+    resolution: Duration | None,
+    censored: Array,
 ) -> tuple[Array, float]:
     """Return the durations in `unit`, and the step they are rounded to, or 0."""
-    factor, recorded = read_stamp(table, time_unit_name(unit))
     column = table["duration"]
     if pd.api.types.is_numeric_dtype(column):
         time = column.to_numpy(float, na_value=np.nan) * factor
@@ -199,8 +225,8 @@ def _durations(
     step = 0.0
     if resolution is not None:
         step = duration(resolution, unit, "resolution")
-    elif recorded and on_step(time, recorded).all():
-        step = recorded
+    elif recorded_step and on_step(time, recorded_step).all():
+        step = recorded_step
     return snap_to_step(time, step, censored=censored), step
 
 
