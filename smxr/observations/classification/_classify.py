@@ -14,8 +14,8 @@ from smxr._limits import check_states
 from smxr._types import Array, Label
 from smxr.model._schema import label_array, label_list, plain_label
 from smxr.observations._from_pandas import as_xarray
-from smxr.observations._stuck_sensor import warn_if_stuck
-from smxr.observations._thresholds import read_thresholds
+from smxr.observations.classification._stuck_sensor import warn_if_stuck
+from smxr.observations.classification._thresholds import read_thresholds
 
 _BLOCK = 1 << 16  # Samples handled at a time, so that the work stays in cache.
 

@@ -1,0 +1,1 @@
+"""Measurements into states: thresholds, and checks of what they give."""
