@@ -4,32 +4,47 @@ import functools
 import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from smxr._errors import InputError, choices, show
 from smxr._limits import check_states
-from smxr._types import Array, Label
+from smxr._types import Array, Attrs, Label
 from smxr.model._schema import label_array, label_list, plain_label
 from smxr.observations._from_pandas import as_xarray
+from smxr.observations.classification._depth_slots import without_empty_slots
+from smxr.observations.classification._empty_states import (
+    warn_if_all_missing,
+    warn_if_zero_is_the_floor,
+)
 from smxr.observations.classification._stuck_sensor import warn_if_stuck
-from smxr.observations.classification._thresholds import read_thresholds
+from smxr.observations.classification._thresholds import (
+    Classes,
+    Thresholds,
+    read_thresholds,
+)
 
-_BLOCK = 1 << 16  # Samples handled at a time, so that the work stays in cache.
+_SAMPLES_PER_BLOCK = 1 << 16  # Handled at a time, so that the work stays in cache.
+_EXACT_IN_FLOAT32 = 1 << 24  # Integer labels up to this need only half the memory.
 
 
 def classify(
-    data: Any, thresholds: Any, *, labels: Sequence[Label] | None = None
+    data: xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series,
+    thresholds: Mapping[Any, Thresholds] | Thresholds,
+    *,
+    labels: Sequence[Label] | None = None,
+    on_threshold: Literal["upper", "lower"] = "upper",
 ) -> xr.DataArray:
     """Turn measurements into states.
 
-    k thresholds cut a variable into k + 1 classes, and a value on a threshold is in
-    the upper one. The states are all combinations of classes, with the first variable
-    varying slowest. A sample is missing (NaN) if any of the variables is.
-
-    Data in memory are also checked for a stuck sensor, which gives a warning.
+    k thresholds cut a variable into k + 1 classes. The states are all combinations of
+    classes, with the first variable varying slowest. A sample is missing (NaN) if any
+    of the variables is. Variables of one station that each fill a different slot of
+    ``DEPTH``, as in Copernicus in-situ files, are combined without that dimension.
 
     Parameters
     ----------
@@ -38,15 +53,26 @@ def classify(
     thresholds : mapping
         Each variable's thresholds, rising; for a single array, just the list. A
         threshold is a number, text with units such as ``"25 kt"``, or a DataArray such
-        as each cell's own percentile.
+        as each cell's own percentile. One along ``month``, ``season`` or ``dayofyear``
+        is looked up by each sample's date.
     labels : sequence of str or int, optional
         One for each combination; a label given twice merges them. By default 0, 1, ...
+    on_threshold : {"upper", "lower"}
+        The class of a value that lies on a threshold, to within the rounding that
+        unpacking or a change of units leaves. With ``"lower"``, the threshold 0 parts
+        dry days from wet ones.
 
     Returns
     -------
     xarray.DataArray
         The labels: floats if they are integers, so that NaN fits, or else objects.
         ``attrs["states"]`` lists them all and ``attrs["descriptions"]`` defines them.
+
+    Warns
+    -----
+    SmxrWarning
+        If every state is missing, if a threshold of 0 leaves the lowest class empty,
+        or if data in memory show a stuck sensor.
 
     Examples
     --------
@@ -59,41 +85,51 @@ def classify(
     >>> states.attrs["descriptions"][2]
     '1.5 <= hs < 3, wind < 12'
     """
-    data = as_xarray(data)
-    variables, given = _variables(data, thresholds)
-    cuts, words = zip(*map(read_thresholds, given, variables), strict=True)
-    count = math.prod(map(len, words))
+    if on_threshold not in ("upper", "lower"):
+        raise InputError(
+            f"on_threshold is {show(on_threshold)}. Choose 'upper' or 'lower', the "
+            "class of a value that lies on a threshold."
+        )
+    labelled = as_xarray(data)
+    variables, given = _variables(labelled, thresholds)
+    variables = without_empty_slots(variables)
+    classes = [
+        read_thresholds(each, variable, on_threshold)
+        for each, variable in zip(given, variables, strict=True)
+    ]
+    count = math.prod(len(each.descriptions) for each in classes)
     check_states(count, "The classification")
-    names = list(range(count)) if labels is None else _labels(labels, count)
-    states = label_array(dict.fromkeys(names), "labels").tolist()
-    if isinstance(states[0], str):
-        table = np.array([*names, np.nan], dtype=object)
-    else:
-        small = max(map(abs, states)) <= 1 << 24
-        table = np.array([*names, np.nan], dtype=np.float32 if small else float)
-    for variable in variables:
-        warn_if_stuck(variable)
+    names = _labels(range(count) if labels is None else labels, count)
+    table = _label_table(names)
+    for k, (edges, _, starts_at_zero) in enumerate(classes):
+        warn_if_stuck(variables[k])
+        if starts_at_zero is not None and on_threshold == "upper":
+            variables[k] = warn_if_zero_is_the_floor(
+                variables[k], edge=edges[0], where=starts_at_zero
+            )
     result = xr.apply_ufunc(
-        functools.partial(_classify, sizes=[len(own) for own in cuts], table=table),
+        functools.partial(
+            _classify,
+            edge_counts=[len(each.edges) for each in classes],
+            is_above=np.greater_equal if on_threshold == "upper" else np.greater,
+            table=table,
+        ),
         *variables,
-        *itertools.chain(*cuts),
+        *(edge for each in classes for edge in each.edges),
         dask="parallelized",
         dask_gufunc_kwargs={"meta": table[:0]},
         keep_attrs="drop_conflicts",  # Preserves the attributes of coordinates.
     )
-    meanings: dict[Label, list[str]] = {state: [] for state in states}
-    for name, combination in zip(names, itertools.product(*words), strict=True):
-        meanings[name].append(", ".join(combination))
+    result = warn_if_all_missing(result, [variable.name for variable in variables])
     result = result.rename("state")
-    result.attrs = {
-        "long_name": "state",
-        "states": states,
-        "descriptions": [" or ".join(parts) for parts in meanings.values()],
-    }
-    return _with_grid_mapping(result, data, variables[0])
+    result.attrs = _attributes(names, classes)
+    return _with_grid_mapping(result, labelled, variables[0])
 
 
-def _variables(data: Any, thresholds: Any) -> tuple[list[xr.DataArray], list[Any]]:
+def _variables(
+    data: object, thresholds: Mapping[Any, Thresholds] | Thresholds
+) -> tuple[list[xr.DataArray], list[Thresholds]]:
+    """Return the variables that `thresholds` names, and the thresholds of each."""
     if isinstance(data, xr.DataArray):
         name: Hashable = "value" if data.name is None else data.name
         if not isinstance(thresholds, Mapping):
@@ -138,8 +174,30 @@ def _labels(labels: Sequence[Label], count: int) -> list[Label]:
     return names
 
 
+def _label_table(names: list[Label]) -> Array:
+    """Return the label of each combination of classes, and then NaN."""
+    states = label_array(dict.fromkeys(names), "labels").tolist()
+    if isinstance(states[0], str):
+        return np.array([*names, np.nan], dtype=object)
+    small = max(map(abs, states)) <= _EXACT_IN_FLOAT32
+    return np.array([*names, np.nan], dtype=np.float32 if small else float)
+
+
+def _attributes(names: list[Label], classes: list[Classes]) -> Attrs:
+    """List the states, and define each by the combinations of classes that it names."""
+    meanings: dict[Label, list[str]] = {name: [] for name in names}
+    combinations = itertools.product(*(each.descriptions for each in classes))
+    for name, combination in zip(names, combinations, strict=True):
+        meanings[name].append(", ".join(combination))
+    return {
+        "long_name": "state",
+        "states": list(meanings),
+        "descriptions": [" or ".join(parts) for parts in meanings.values()],
+    }
+
+
 def _with_grid_mapping(
-    result: xr.DataArray, data: Any, first: xr.DataArray
+    result: xr.DataArray, data: xr.Dataset | xr.DataArray, first: xr.DataArray
 ) -> xr.DataArray:
     name = first.attrs.get("grid_mapping", first.encoding.get("grid_mapping"))
     if name in data.coords or (isinstance(data, xr.Dataset) and name in data):
@@ -149,29 +207,37 @@ def _with_grid_mapping(
     return result
 
 
-def _classify(*arrays: Any, sizes: list[int], table: Array) -> Array:
-    """Take the variables, then all thresholds; look each combination up in `table`."""
-    arrays = tuple(map(np.asarray, arrays))
-    moving = [k for k, array in enumerate(arrays) if array.ndim or k < len(sizes)]
+def _classify(
+    *operands: ArrayLike, edge_counts: list[int], is_above: np.ufunc, table: Array
+) -> Array:
+    """Look the combination of classes of each sample up in `table`.
+
+    `operands` are the variables and then the edges of each in turn, and broadcast to
+    the shape of the result. They are walked in blocks, in the order of their memory,
+    so no temporary is as large as the data.
+    """
+    arrays, variables = [np.asarray(each) for each in operands], len(edge_counts)
+    # A single edge is compared faster as a scalar than broadcast.
+    walked = [k for k, array in enumerate(arrays) if array.ndim or k < variables]
     numbered = table.dtype != object and (table[:-1] == np.arange(len(table) - 1)).all()
     blocks = np.nditer(
-        [*(arrays[k] for k in moving), None],
+        [*(arrays[k] for k in walked), None],  # type: ignore[arg-type]
         flags=["external_loop", "buffered", "refs_ok", "zerosize_ok"],
-        op_flags=[["readonly"]] * len(moving) + [["writeonly", "allocate"]],  # type: ignore[arg-type]
-        op_dtypes=[*(arrays[k].dtype for k in moving), table.dtype],
-        buffersize=_BLOCK,
+        op_flags=[["readonly"]] * len(walked) + [["writeonly", "allocate"]],  # type: ignore[arg-type]
+        op_dtypes=[*(arrays[k].dtype for k in walked), table.dtype],
+        buffersize=_SAMPLES_PER_BLOCK,
     )
     inputs = list(arrays)
     with blocks:
         for *parts, out in blocks:
-            for k, part in zip(moving, parts, strict=True):
+            for k, part in zip(walked, parts, strict=True):
                 inputs[k] = part
-            cuts = iter(inputs[len(sizes) :])
+            edges = iter(inputs[variables:])
             code = np.zeros(len(out), dtype=np.min_scalar_type(len(table)))
-            for values, size in zip(inputs, sizes, strict=False):
-                code *= size + 1
-                for cut in itertools.islice(cuts, size):
-                    code += (values >= cut).view(np.uint8)
+            for values, count in zip(inputs, edge_counts, strict=False):
+                code *= count + 1
+                for edge in itertools.islice(edges, count):
+                    code += is_above(values, edge).view(np.uint8)
             out[...] = code if numbered else table[code]
             for values in inputs:
                 if np.isnan(values.min()):

@@ -8,20 +8,23 @@ from smxr._ragged import heads
 from smxr.model._validate import place
 from smxr.observations._find_time import find_time
 
-_SHORTEST = 100  # Samples; a shorter repeat is never reported.
-_RATIO = 10  # How far a repeat must exceed the 99th percentile of the others.
-_MOST_CELLS = 100
+_SHORTEST_REPEAT = 100  # In samples. Coarse instruments give shorter ones in calms.
+# Dry spells repeat 0 for long too, but then many do. So a repeat is reported only if it
+# is this many times the 99th percentile of the others, given enough to estimate that.
+_TIMES_THE_USUAL = 10
+_LEAST_OTHER_REPEATS = 50
+_MOST_CELLS = 100  # Looked at closely, which keeps the check cheap on a dry grid.
 
 
 def warn_if_stuck(data: xr.DataArray) -> None:
     """Report the first cell of in-memory data that holds one value far too long."""
     time = find_time(data)
-    if time is None or data.chunks or data[time].size < _SHORTEST:
+    if time is None or data.chunks or data[time].size < _SHORTEST_REPEAT:
         return
     data = data.transpose(..., *data[time].dims)
     values = data.values
     # Any long repeat shows in four successive samples of this thin selection.
-    thin = values[..., :: _SHORTEST // 4]
+    thin = values[..., :: _SHORTEST_REPEAT // 4]
     same = thin[..., 1:] == thin[..., :-1]
     suspect = (same[..., 2:] & same[..., 1:-1] & same[..., :-2]).any(axis=-1)
     for cell in np.argwhere(suspect)[:_MOST_CELLS]:
@@ -31,9 +34,10 @@ def warn_if_stuck(data: xr.DataArray) -> None:
         start = start[series[start] == series[start]]
         longest = length.argmax()
         others = np.delete(length, longest)
-        if len(others) < 50:
+        if len(others) < _LEAST_OTHER_REPEATS:
             continue
-        if length[longest] >= max(_SHORTEST, _RATIO * np.quantile(others, 0.99)):
+        usual = np.quantile(others, 0.99)
+        if length[longest] >= max(_SHORTEST_REPEAT, _TIMES_THE_USUAL * usual):
             where = place(data, dict(zip(data.dims, cell, strict=False)))
             first = start[longest]
             warn(
