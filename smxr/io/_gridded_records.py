@@ -1,244 +1,207 @@
-"""Open netCDF files of observations and join them along time."""
+"""Read netCDF files and Zarr stores of observations, and join them along time."""
 
-import importlib.util
-from collections.abc import Hashable
-from pathlib import Path
+import functools
+from collections.abc import Callable, Hashable
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from smxr._errors import InputError, choices, listing, show
+from smxr._errors import InputError, choices, show
 from smxr._units import same_unit
 from smxr.io._merge_timestamps import merge_repeats
-from smxr.io._paths import read_bytes
-from smxr.observations._find_time import likeliest_times
+from smxr.io._open_grid import Grid, decode_grid, open_raw
+from smxr.io._same_place import check_same_level, on_same_grid
+from smxr.io._series_request import SeriesRequest
+from smxr.io._sources import Source
+from smxr.io._stations import (
+    find_station_column,
+    spread_stations,
+    warn_of_mixed_stations,
+    with_station_coords,
+)
 
-# netCDF's default fill value for floats, which xarray masks only where it is declared.
-_UNWRITTEN = 9.969209968386869e36
 _PACKING = ("scale_factor", "add_offset", "dtype", "_FillValue", "missing_value")
 
 
-def read_grids(paths: list[Path], time: str | None, duplicates: str) -> xr.Dataset:
+def read_grids(sources: list[Source], request: SeriesRequest) -> xr.Dataset:
     """Read files that continue one another in time, or hold different variables."""
-    files = {path: _open(path, time) for path in paths}
-    if len({data["time"].dtype.kind for data in files.values()}) > 1:
+    raw, closers = {}, []
+    try:
+        for source in sources:
+            raw[source], close = open_raw(source)
+            closers.append(close)
+        data = _combine(_decode_all(raw, request), request)
+    except BaseException:
+        _close_all(closers)
+        raise
+    data.set_close(functools.partial(_close_all, closers))
+    return data
+
+
+def _close_all(closers: list[Callable[[], None]]) -> None:
+    for close in closers:
+        close()
+
+
+def _decode_all(raw: dict[Source, xr.Dataset], request: SeriesRequest) -> list[Grid]:
+    """Decode the files that hold any of the variables wanted, and drop the others."""
+    wanted = request.variables
+    if wanted is not None:
+        known = [name for data in raw.values() for name in data]
+        _check_variables(wanted, known, next(iter(raw)))
+        raw = {source: data for source, data in raw.items() if set(wanted) & set(data)}
+    grids = [decode_grid(data, source, request) for source, data in raw.items()]
+    if len({grid.data["time"].dtype.kind for grid in grids}) > 1:
         # Past the year 2262 even the standard calendar needs cftime.
-        files = {path: _open(path, time, use_cftime=True) for path in paths}
-    for path in paths[1:]:
-        files[path] = _conform(files[path], path, files[paths[0]], paths[0])
-    groups: dict[frozenset[Hashable], dict[Path, xr.Dataset]] = {}
-    for name in dict.fromkeys(name for data in files.values() for name in data):
-        holders = {path: data for path, data in files.items() if name in data}
-        groups[frozenset(holders)] = holders
-    parts, done = [], set[Hashable]()
-    for holders in sorted(groups.values(), key=len, reverse=True):
-        shared = set.intersection(*(set(data) for data in holders.values())) - done
-        done |= shared
-        chosen = {p: d.drop_vars(set(d) - shared) for p, d in holders.items()}
-        parts.append(_join(chosen, duplicates))
-    if len(parts) == 1:
-        return parts[0]
-    return xr.merge(parts, join="outer", compat="minimal", combine_attrs="override")
+        grids = [
+            decode_grid(data, source, request, use_cftime=True)
+            for source, data in raw.items()
+        ]
+    return grids
 
 
-def _open(path: Path, time: str | None, use_cftime: bool | None = None) -> xr.Dataset:
-    try:
-        raw = xr.open_dataset(path, engine="netcdf4", decode_cf=False)
-    except (OSError, ValueError, RuntimeError) as error:
+def _check_variables(wanted: list[str], known: list[Hashable], source: Source) -> None:
+    if unknown := [name for name in wanted if name not in known]:
         raise InputError(
-            f"{path} is a damaged or incomplete netCDF file ({error}). Fetch it again."
-        ) from error
-    # The library reads the lost end of a classic file as zeros.
-    if read_bytes(path, 3) == b"CDF" and path.stat().st_size < raw.nbytes:
-        raise InputError(
-            f"{path} is incomplete: it has {path.stat().st_size:,} bytes, but its "
-            f"variables need {raw.nbytes:,}. Fetch it again."
+            f"{source} has no variable {show(unknown[0])}. "
+            f"{choices(unknown[0], dict.fromkeys(known))}"
         )
-    name = _time_variable(raw, time, path)
-    for variable in raw.data_vars.values():
-        if variable.dtype.kind == "f" and "missing_value" not in variable.attrs:
-            variable.attrs.setdefault("_FillValue", variable.dtype.type(_UNWRITTEN))
-    if importlib.util.find_spec("dask"):
-        raw = _lazy(raw, path)
-    try:
-        data = xr.decode_cf(
-            raw,
-            decode_coords="all",
-            decode_times=xr.coders.CFDatetimeCoder(use_cftime=use_cftime),
-            decode_timedelta=False,  # A wave period in seconds stays a number.
-        )
-        data[name].load()
-    except (ValueError, OverflowError, TypeError) as error:
-        raise InputError(
-            f"{path}: cannot decode {show(name)}, in "
-            f"{show(raw[name].attrs.get('units'))} ({error}). Correct the file's "
-            "attributes, or open it with xarray."
-        ) from error
-    return _merge_expver(_along_time(data, name, path))
 
 
-def _lazy(raw: xr.Dataset, path: Path) -> xr.Dataset:
-    """Chunk the data in whole multiples of the chunks on disk."""
-    from dask.array.core import normalize_chunks
-
-    status = path.stat()
-    token = f"{path.resolve()}-{status.st_mtime_ns}-{status.st_size}"
-    for name, array in raw.data_vars.items():
-        if array.ndim and array.size and array.dtype.kind in "fiu":
-            # Sized for floats, which packed integers become.
-            chunks = normalize_chunks(
-                "auto",
-                array.shape,
-                limit=2**26,
-                dtype=np.dtype(float),
-                previous_chunks=array.encoding.get("chunksizes")
-                or (1, *array.shape[1:]),
-            )
-            sizes = dict(zip(array.dims, chunks, strict=True))
-            raw[name] = raw[[name]].chunk(sizes, token=token)[name].variable
-    return raw
-
-
-def _time_variable(raw: xr.Dataset, given: str | None, path: Path) -> str:
-    """Return the variable that is the time axis, judged by its CF attributes."""
-    axes = {name: v for name, v in raw.variables.items() if v.ndim <= 1}
-    if given is not None:
-        if given not in axes:
-            raise InputError(
-                f"{path} has no time {show(given)}. {choices(given, axes)}"
-            )
-        return given
-    best = likeliest_times(axes)
-    if len(best) != 1:
-        raise InputError(
-            f"{path} has {'several time axes' if best else 'no time axis'}. Name the "
-            f"one to use with time=, from: {listing(best or axes)}."
-        )
-    return str(best[0])
-
-
-def _along_time(data: xr.Dataset, name: str, path: Path) -> xr.Dataset:
-    """Make the variable `name` the index of a dimension called time."""
-    data = data.set_coords(name)
-    if not data[name].ndim:
-        data = data.expand_dims(name)
-    elif data[name].dims != (name,):
-        data = data.swap_dims({data[name].dims[0]: name})
-    if name != "time":
-        if "time" in data.variables or "time" in data.dims:
-            data = data.rename(time="original_time")
-        data = data.rename({name: "time"})
-    time = data["time"]
-    if not time.size or not data.data_vars:
-        raise InputError(f"{path} holds no data along {show(name)}. Fetch it again.")
-    if time.isnull().any():
-        index = time.isnull().values.argmax()
-        raise InputError(
-            f"{path}: {show(name)} is missing at index {index}. Open the file with "
-            "xarray and drop such steps."
-        )
-    if time.dtype.kind == "M" and np.dtype(time.encoding.get("dtype", int)).kind == "f":
-        # Fractions of a day decode to 00:59:59.9997.
-        rounded = data.indexes["time"].round("s").to_numpy()
-        if (abs(np.diff(rounded)) >= np.timedelta64(1, "m")).all():
-            data = data.assign_coords(time=time.variable.copy(data=rounded))
-    return data
-
-
-def _merge_expver(data: xr.Dataset) -> xr.Dataset:
-    """Join final ERA5 (version 1) with its preliminary end (version 5)."""
-    if "expver" in data.dims:
-        data = data.sortby("expver")
-        for name, array in data.data_vars.items():
-            if "expver" in array.dims:
-                first, *others = (
-                    array.variable.isel(expver=i) for i in range(array.sizes["expver"])
-                )
-                for other in others:
-                    first = first.copy(data=first.fillna(other).data)
-                data[name] = first
-    return data.drop_vars("expver", errors="ignore")
-
-
-def _conform(
-    data: xr.Dataset, path: Path, first: xr.Dataset, origin: Path
-) -> xr.Dataset:
-    """Check that a file has the calendar and the places of the first."""
-    calendars = [_calendar(one) for one in (data, first)]
-    if calendars[0] != calendars[1]:
-        raise InputError(
-            f"{path} counts time by {show(calendars[0])}, but {origin} by "
-            f"{show(calendars[1])}. Read them separately."
-        )
-    for name, ours in data.coords.items():
-        if name not in first.coords or "time" in ours.dims:
-            continue
-        theirs = first[name].variable
-        place = str(name).lower() in ("lat", "lon", "latitude", "longitude")
-        if not ours.ndim and not place:
-            continue
-        same = ours.variable.equals(theirs)
-        if not same and ours.shape == theirs.shape and ours.dtype.kind == "f":
-            # One grid, written once in single and once in double precision.
-            same = np.allclose(ours, theirs, rtol=2e-7, atol=1e-9, equal_nan=True)
-        if not same:
-            raise InputError(
-                f"{path} and {origin} are not on one grid: {show(name)} is "
-                f"{listing(ours.values.ravel(), 3)} in the first and "
-                f"{listing(theirs.values.ravel(), 3)} in the second. Read them "
-                "separately."
-            )
-        data = data.assign_coords({name: theirs})
-    return data
-
-
-def _calendar(data: xr.Dataset) -> str:
-    time = data["time"]
-    if time.dtype.kind not in "MO":
-        return str(time.attrs.get("units", "plain numbers"))
-    return str(getattr(time.values[0], "calendar", "standard"))
-
-
-def _join(files: dict[Path, xr.Dataset], duplicates: str) -> xr.Dataset:
-    """Concatenate files that hold the same variables."""
-    paths, parts = list(files), list(files.values())
-    data, tolerance = parts[0], {}
-    for name, array in data.data_vars.items():
-        tolerance[name] = max(
-            abs(p[name].encoding.get("scale_factor", 0)) for p in parts
-        )
-        for path, part in files.items():
-            forms = [
-                (
-                    one.attrs.get("units"),
-                    {d: n for d, n in one.sizes.items() if d != "time"},
-                )
-                for one in (part[name], array)
-            ]
-            if not same_unit(forms[0][0], forms[1][0]) or forms[0][1] != forms[1][1]:
-                raise InputError(
-                    f"{show(name)} has the units and sizes {forms[0]} in {path}, but "
-                    f"{forms[1]} in {paths[0]}. Read the files separately."
-                )
-    if "time" not in {dim for array in data.values() for dim in array.dims}:
-        return data.drop_dims("time")
+def _combine(grids: list[Grid], request: SeriesRequest) -> xr.Dataset:
+    grids, stations = _number_stations(grids, request.station)
+    index = None if stations is None else next(iter(stations.indexes.values()))
+    grids = [grids[0], *(on_same_grid(grid, grids[0]) for grid in grids[1:])]
+    # Variables that the same files hold are joined together.
+    names: list[Hashable] = [name for grid in grids for name in grid.data]
+    if request.variables is not None:
+        _check_variables(request.variables, names, grids[0].source)
+        names = list(request.variables)
+    groups: dict[tuple[int, ...], list[Hashable]] = {}
+    for name in dict.fromkeys(names):
+        holders = tuple(i for i, grid in enumerate(grids) if name in grid.data)
+        groups.setdefault(holders, []).append(name)
+    parts = [
+        _join([grids[i] for i in holders], groups[holders], request.duplicates, index)
+        for holders in sorted(groups, key=len, reverse=True)
+    ]
+    data = parts[0]
     if len(parts) > 1:
-        shared = set.intersection(*(set(part.variables) for part in parts))
-        data = xr.concat(
-            [part.drop_vars(set(part.variables) - shared) for part in parts],
-            "time",
-            data_vars="minimal",
-            coords="minimal",
-            compat="override",
-            join="exact",
+        data = xr.merge(parts, join="outer", compat="minimal", combine_attrs="override")
+    if stations is None or index is None:
+        warn_of_mixed_stations(data)
+        return data
+    return with_station_coords(data, str(index.name)).assign_coords(stations.coords)
+
+
+def _number_stations(
+    grids: list[Grid], given: str | None
+) -> tuple[list[Grid], xr.Dataset | None]:
+    """Give each row its position among the stations of all files, and describe those.
+
+    One station is a plain series, unless the user asks for its dimension.
+    """
+    found = [grid.rows for grid in grids if grid.rows is not None]
+    if not found:
+        return grids, None
+    dim = found[0].dim
+    if odd := [grid for grid in grids if grid.rows is None or grid.rows.dim != dim]:
+        raise InputError(
+            f"{odd[0].source} does not lay out its stations as the other files do, "
+            f"along {show(dim)}. Read it separately."
         )
-        # Each file has its own packing; the first's would clip the others on saving.
-        for variable in data.data_vars.values():
-            for item in _PACKING:
-                variable.encoding.pop(item, None)
+    labels = pd.Index(
+        dict.fromkeys(label for rows in found for label in rows.stations[dim].values),
+        name=dim,
+    )
+    # A station is as the first file that has it describes it.
+    described = xr.Dataset(coords={dim: np.array(labels.tolist())})
+    for rows in found:
+        known = rows.stations.reset_coords().reindex({dim: described[dim]})
+        described = described.combine_first(known) if described.data_vars else known
+    described = described.set_coords(list(described))
+    if len(labels) == 1 and given is None:
+        return [
+            Grid(
+                grid.source,
+                grid.data.assign_coords(described.isel({dim: 0}).coords),
+                None,
+            )
+            for grid in grids
+        ], None
+    numbered = [
+        grid._replace(
+            data=grid.data.assign_coords(
+                {dim: ("time", labels.get_indexer(rows.labels))}
+            )
+        )
+        for grid, rows in zip(grids, found, strict=True)
+    ]
+    return numbered, described
+
+
+def _join(
+    grids: list[Grid], names: list[Hashable], duplicates: str, stations: pd.Index | None
+) -> xr.Dataset:
+    """Concatenate the variables `names`, which all these files hold."""
+    parts = [grid.data.drop_vars(set(grid.data) - set(names)) for grid in grids]
+    for name in names:
+        _check_same_form(name, grids)
+    if not any("time" in parts[0][name].dims for name in names):
+        return parts[0].drop_dims("time")
+    for grid in grids[1:]:
+        check_same_level(grid, grids[0])
+    # Files that overlap may differ by a step of their packing.
+    tolerance = {
+        name: max(abs(part[name].encoding.get("scale_factor", 0)) for part in parts)
+        for name in names
+    }
+    rows = parts[0] if len(parts) == 1 else _concatenate(parts)
     ends = np.cumsum([part.sizes["time"] for part in parts])
+    merged = merge_repeats(
+        rows,
+        duplicates,
+        place=lambda row: str(grids[np.searchsorted(ends, row, side="right")].source),
+        station_column=lambda: find_station_column(rows),
+        station=None if stations is None else str(stations.name),
+        tolerance=tolerance,
+    )
+    return merged if stations is None else spread_stations(merged, stations)
 
-    def place(step: int) -> str:
-        return str(paths[np.searchsorted(ends, step, side="right")])
 
-    return merge_repeats(data, duplicates, place, tolerance)
+def _check_same_form(name: Hashable, grids: list[Grid]) -> None:
+    """Refuse a variable whose unit, or size apart from time, differs between files."""
+    forms = [
+        (
+            array.attrs.get("units"),
+            {d: n for d, n in array.sizes.items() if d != "time"},
+        )
+        for array in (grid.data[name] for grid in grids)
+    ]
+    for grid, form in zip(grids, forms, strict=True):
+        if form[1] != forms[0][1] or not same_unit(str(form[0]), str(forms[0][0])):
+            raise InputError(
+                f"{show(name)} has the units and sizes {form} in {grid.source}, but "
+                f"{forms[0]} in {grids[0].source}. Read the files separately."
+            )
+
+
+def _concatenate(parts: list[xr.Dataset]) -> xr.Dataset:
+    shared = set.intersection(*(set(part.variables) for part in parts))
+    data = xr.concat(
+        [part.drop_vars(set(part.variables) - shared) for part in parts],
+        "time",
+        data_vars="minimal",
+        coords="minimal",
+        compat="override",
+        join="exact",
+    )
+    # Where files are packed differently, the first's way would clip the others' values.
+    for name, array in data.data_vars.items():
+        packings = {
+            str([part[name].encoding.get(item) for item in _PACKING]) for part in parts
+        }
+        for item in _PACKING if len(packings) > 1 else ():
+            array.encoding.pop(item, None)
+    return data

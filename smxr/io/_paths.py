@@ -1,9 +1,7 @@
 """Find the files that a user names, and fetch their bytes."""
 
 import glob
-import gzip
 import os
-import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
@@ -12,8 +10,9 @@ from smxr._errors import FileError, InputError, MissingFileError, show
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+# How netCDF files begin: the three classic formats, and netCDF-4.
 NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_MAX_UNPACKED = 2**31
+ZARR_MARKERS = ("zarr.json", ".zgroup")  # In a store of version 3, and of version 2.
 
 
 def find_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
@@ -32,7 +31,7 @@ def _expand(path: object) -> list[Path]:
             "or a pathlib.Path."
         )
     name = os.path.expanduser(path)
-    if os.path.isdir(name):
+    if os.path.isdir(name) and not _is_dataset(name):
         raise FileError(
             f"{name} is a folder. Name a file, or give a pattern such as "
             f"{show(os.path.join(name, '*.csv'))}."
@@ -40,12 +39,21 @@ def _expand(path: object) -> list[Path]:
     if os.path.exists(name):
         return [Path(name)]
     matches = [] if "\0" in name else sorted(glob.glob(name, recursive=True))
-    if files := [Path(match) for match in matches if os.path.isfile(match)]:
+    if files := [
+        Path(one) for one in matches if os.path.isfile(one) or _is_dataset(one)
+    ]:
         return files
     remedy = f"Check the spelling; relative paths start at {os.getcwd()}."
     if "://" in name:
         remedy = "Only local files are read: download it first."
     raise MissingFileError(f"No file matches {show(name)}. {remedy}")
+
+
+def _is_dataset(folder: str) -> bool:
+    """Tell whether a folder is a Zarr store, or a Parquet table in parts."""
+    path = Path(folder)
+    zarr = any((path / marker).is_file() for marker in ZARR_MARKERS)
+    return zarr or (path.is_dir() and path.suffix == ".parquet")
 
 
 def read_bytes(path: Path, size: int = -1) -> bytes:
@@ -58,21 +66,3 @@ def read_bytes(path: Path, size: int = -1) -> bytes:
             f"Cannot read {path}: {error.strerror}. Check its permissions, and close "
             "any program that locks it."
         ) from error
-
-
-def read_content(path: Path) -> bytes:
-    """Return a file's bytes, unpacked if they are gzipped."""
-    if read_bytes(path, 2) != b"\x1f\x8b":
-        return read_bytes(path)
-    content = bytearray()
-    try:
-        with gzip.open(path) as file:
-            while len(content) <= _MAX_UNPACKED and (block := file.read(2**24)):
-                content += block
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(
-            f"{path} is a damaged or incomplete gzip file ({error}). Fetch it again."
-        ) from error
-    if len(content) > _MAX_UNPACKED:
-        raise InputError(f"{path} unpacks to more than 2 GB. Split it into parts.")
-    return bytes(content)

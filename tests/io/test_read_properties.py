@@ -93,7 +93,7 @@ def test_a_written_series_reads_back(path, records, form, marks, encoding):
     ]
     lines = map(marks[0].join, [("time", "x", "label"), *rows])
     path.write_bytes("\n".join(lines).encode(encoding))
-    data = smxr.read_series(path)
+    data = smxr.read_series(path, missing=[])  # A drawn 99.99 is no fill value.
     assert data.indexes["time"].tolist() == sorted(times.values())
     assert_array_equal(data["x"], [records[k][0] / 100 for k in sorted(records)])
     assert_array_equal(data["label"], [records[k][1] for k in sorted(records)])

@@ -21,16 +21,6 @@ ROWS = [f"{time},{hs}" for time, hs in zip(TIMES, HS, strict=True)]
 CLEAN = "\n".join(["time,hs", *ROWS, ""])
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="data.csv"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
 def stamps(*times):
     return np.array(times, dtype="datetime64[ns]")
 

@@ -17,6 +17,7 @@ from smxr._errors import (
     listing,
     require,
 )
+from smxr.io._paths import NETCDF
 from smxr.io.netcdf._json_codec import from_json, to_json
 from smxr.io.netcdf._open_file import explained, opened
 from smxr.io.netcdf._plain_reader import read_plain
@@ -26,8 +27,6 @@ from smxr.io.netcdf._value_codecs import fingerprint
 from smxr.io.netcdf._writer import Writer, check_savable
 from smxr.model._schema import REQUIRED
 from smxr.model._validate import aligned, check_values
-
-_SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02")
 
 
 def save(obj: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
@@ -199,7 +198,7 @@ def _check_signature(path: str) -> None:
         raise MissingFileError(f"There is no file {path!r}. Check the name.") from error
     except OSError as error:
         raise FileError(f"Cannot read {path!r}: {error.strerror}.") from error
-    if not start.startswith(_SIGNATURES):
+    if not start.startswith(NETCDF):
         found = f"it begins with {start!r}" if start else "it is empty"
         raise InputError(
             f"{path!r} is not a netCDF file that smxr reads: {found}. Give a file from "

@@ -1,6 +1,7 @@
 """Turn a column of raw cells into numbers or labels."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,11 @@ from smxr.io.tabular._column_names import clean
 from smxr.io.tabular._delimited_bulk import Cells, is_text
 from smxr.io.tabular._numbers import BLANKS, MISSING, readings
 from smxr.io.tabular._raw_table import RawTable
+
+# A column with more distinct whole numbers than this holds measurements, not states.
+MAX_NUMERIC_LABELS = 20
+# Beyond this, a fill value is written with six digits as often as with sixteen.
+_ROUNDED_FILL = 1e20
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _PADDED = re.compile(r"0[0-9]+|[0-9]{16,}")
@@ -47,21 +53,40 @@ def is_integer(text: str) -> bool:
 def labels(table: RawTable, name: str) -> tuple[Array, list[str | None]]:
     """Return a column as `distinct` does, with None for a missing label."""
     codes, texts = distinct(table.cells[name])
-    marks = set(table.options.marks)
+    marks = set(table.missing_marks)
     return codes, [None if t.lower() in BLANKS or t in marks else t for t in texts]
 
 
-def scan_numbers(table: RawTable, name: str) -> Numbers:
-    """Read what is a number in a column, and mark the rest."""
+def as_text(table: RawTable, name: str) -> Array:
+    """Return a column as objects: text as typed, and NaN where it is missing."""
+    codes, texts = labels(table, name)
+    return np.array([np.nan if t is None else t for t in texts], dtype=object)[codes]
+
+
+def scan_numbers(
+    table: RawTable,
+    name: str,
+    *,
+    zeros: Collection[str] = (),
+    absent: Collection[str] = (),
+) -> Numbers:
+    """Read what is a number in a column, and mark the rest.
+
+    Cells among `zeros` are 0. Those among `absent` are missing, as are the table's own
+    marks and the usual words.
+    """
     cells, unit = table.cells[name], table.units.get(name)
     values, bad = cells, np.zeros(len(cells), dtype=bool)
-    marks = table.options.marks
+    marks = [*table.missing_marks, *absent]
     if cells.dtype.kind == "M":
         problem = "a date where a number should be. Check the names of the columns."
         raise table.error(name, 0, problem)
     if is_text(cells):
         codes, texts = distinct(cells)
-        found = [readings(text) for text in texts]
+        found = [
+            {} if text in marks else readings("0" if text in zeros else text)
+            for text in texts
+        ]
         unread = [
             i
             for i, text in enumerate(texts)
@@ -83,15 +108,36 @@ def scan_numbers(table: RawTable, name: str) -> Numbers:
             [one.get(mark, next(iter(one.values()), np.nan)) for one in found]
         )[codes]
         bad = np.isin(codes, [i for i in unread if not found[i]])
-    if fills := [one.get(".", one.get(",")) for one in map(readings, marks) if one]:
-        values = np.where(np.isin(values, fills), np.nan, values)  # type: ignore[arg-type]
+    if fills := _fill_numbers(marks):
+        values = np.where(_is_among(values, fills), np.nan, values)
     return Numbers(values, bad, unit)
+
+
+def _fill_numbers(marks: Collection[str]) -> list[float]:
+    """Return the numbers among some marks of a missing value."""
+    found = [one.get(".", one[max(one)]) for one in map(readings, marks) if one]
+    return found + [float(m) for m in marks if m.lower().lstrip("+-") == "inf"]
+
+
+def _is_among(values: Array, fills: Collection[float]) -> Array:
+    found = np.zeros(len(values), bool)
+    for fill in fills:
+        if _ROUNDED_FILL <= abs(fill) < np.inf:
+            found |= np.isclose(values.astype(float), fill, rtol=1e-5)
+        else:
+            found |= values == fill
+    return found
 
 
 def _decimal_mark(
     table: RawTable, name: str, codes: Array, found: list[dict[str, float]]
 ) -> str:
-    """Decide whether 1,234 or 1.234 is about one or about a thousand."""
+    """Decide whether 1,234 or 1.234 is about one or about a thousand.
+
+    `found` has the `readings` of each distinct cell, and `codes` each row's index into
+    it. The user's word counts first, then a cell of this column that only one mark
+    explains, then the rest of the table, and last what is usual with its separator.
+    """
     open_cells = [i for i, one in enumerate(found) if len(set(one.values())) > 1]
     if not open_cells:
         return "."
@@ -136,29 +182,39 @@ def require_numbers(table: RawTable, name: str, numbers: Numbers) -> Array:
     return numbers.values
 
 
-def infer_column(table: RawTable, name: str, strict: bool) -> tuple[Array, str | None]:
+def infer_column(
+    table: RawTable, name: str, strict: bool, *, fills: Collection[float] = ()
+) -> tuple[Array, str | None]:
     """Return a column as integers, floats or text, and its unit.
 
     A stray word among measurements is an error if `strict`, else it makes them text.
+    Numbers among `fills` are missing.
     """
-    if table.cells[name].dtype.kind == "M":
-        return table.cells[name], None
-    if not is_text(table.cells[name]):
+    cells, unit = table.cells[name], table.units.get(name)
+    if cells.dtype.kind == "M":
+        return cells, None
+    values = None
+    if is_text(cells):
+        codes, texts = labels(table, name)
+        # Sixteen digits are an identifier, which a float would round.
+        if all(text and len(text) < 16 and is_integer(text) for text in texts):
+            values = np.array(texts).astype(np.int64)[codes]
+    elif cells.dtype.kind == "i":
+        values = cells
+    if values is None:
         numbers = scan_numbers(table, name)
-        return require_numbers(table, name, numbers), numbers.unit
-    codes, texts = labels(table, name)
-    if all(text and len(text) < 16 and is_integer(text) for text in texts):
-        return np.array(texts).astype(np.int64)[codes], table.units.get(name)
-    numbers = scan_numbers(table, name)
-    present = [text for text in texts if text is not None]
+        if is_text(cells) and _holds_labels(texts, numbers, strict):
+            return as_text(table, name), None
+        values, unit = require_numbers(table, name, numbers), numbers.unit
+    missing = _is_among(values, [*fills, *_fill_numbers(table.missing_marks)])
+    return np.where(missing, np.nan, values) if missing.any() else values, unit
+
+
+def _holds_labels(texts: list[str | None], numbers: Numbers, strict: bool) -> bool:
+    """Tell labels from measurements, given a column's distinct cells and numbers."""
     read = numbers.values[~np.isnan(numbers.values)]
     measured = bool(numbers.unit) or bool((read != np.round(read)).any())
-    if numbers.bad.any():
-        measured = measured or len(pd.unique(read)) > 20
-        textual = not (strict and measured and read.size >= numbers.bad.sum())
-    else:
-        textual = not measured and any(map(_PADDED.fullmatch, present))
-    if textual:
-        cells = [np.nan if text is None else text for text in texts]
-        return np.array(cells, dtype=object)[codes], None
-    return require_numbers(table, name, numbers), numbers.unit
+    if not numbers.bad.any():
+        return not measured and any(_PADDED.fullmatch(text or "") for text in texts)
+    measured = measured or len(pd.unique(read)) > MAX_NUMERIC_LABELS
+    return not (strict and measured and read.size >= numbers.bad.sum())

@@ -10,6 +10,9 @@ from smxr._units import as_unit
 from smxr.io.tabular._column_names import stem
 from smxr.io.tabular._numbers import MISSING
 
+# The rows that decide a file's layout: past any preamble, yet quick to try in each way.
+HEAD_ROWS = 500
+
 _VALUE = re.compile(
     r"[-+−]?[.,]?\d[\d\s.,:/+\-−eTZ_'’]*(?:\s?(?:[a-zA-Z°%/]{1,7}|[+-][\d:]+))?"
     r"|(?:\d+ ?[a-z]+ ?)+(?:[\d:.]+)?|P[\dT][\dDTHMS.]+"

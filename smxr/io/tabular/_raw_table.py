@@ -1,17 +1,19 @@
 """A table as it stands in a text file or workbook: named columns of raw cells."""
 
 from collections import Counter
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from smxr._errors import InputError, choices, show
 from smxr._types import Array
-from smxr._units import as_unit
-from smxr.io._paths import NETCDF, read_content
+from smxr._units import as_unit, standard_spelling
+from smxr.io._paths import NETCDF
+from smxr.io._sources import ZIP, Source
 from smxr.io.tabular._column_names import (
     clean,
     key,
@@ -22,18 +24,21 @@ from smxr.io.tabular._column_names import (
 from smxr.io.tabular._delimited import DELIMITERS, choose_separator, split_rows
 from smxr.io.tabular._delimited_bulk import Cells, column_type, is_text, read_bulk
 from smxr.io.tabular._encoding import as_utf8
-from smxr.io.tabular._excel import read_sheet
-from smxr.io.tabular._header import Row, find_header, is_units
+from smxr.io.tabular._excel import read_sheet, uncomputed_formula
+from smxr.io.tabular._header import HEAD_ROWS, Row, find_header, is_date, is_units
 from smxr.io.tabular._numbers import marks_in
 from smxr.io.tabular._reader_options import ReaderOptions
 
-# Lines that decide a file's layout.
-_HEAD = 500
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as plain xlsx",
     b"GRIB": "a GRIB file. Convert it to netCDF",
-    **dict.fromkeys(NETCDF, "a netCDF file. Read it, not gzipped, with read_series"),
+    b"PAR1\x15": "a Parquet file. Read it with read_series, or with pandas",
+    **dict.fromkeys(NETCDF, "a netCDF file. Read it with read_series"),
 }
+
+
+class NoTableError(InputError):
+    """A file that holds no table of the kind wanted, as opposed to a faulty one."""
 
 
 @dataclass
@@ -44,10 +49,18 @@ class RawTable:
     options: ReaderOptions
     separator: str | None  # None in a workbook.
     cells: dict[str, Cells]
-    headers: dict[str, str]
+    headers: dict[str, str]  # Each column's title as written, with any unit.
     units: dict[str, str]
-    lines: Array
+    lines: Array  # The line of each row in the file, from 1.
     marks: set[str]  # The decimal marks that the first rows prove.
+    head: Sequence[str] = ()  # The first lines of the file, any preamble included.
+    excel_epoch: int = 1900
+    provider_marks: Sequence[str] = ()  # Of a missing value.
+
+    @property
+    def missing_marks(self) -> list[str]:
+        """The marks of a missing value that the user and the provider give."""
+        return [*self.options.marks, *self.provider_marks]
 
     def place(self, row: int) -> str:
         """Name the file and line of a row."""
@@ -65,64 +78,125 @@ class RawTable:
             value = "empty" if pd.isna(cell) else show(cell)
         return InputError(f"{self.place(row)}: {show(name)} is {value}, {problem}")
 
-    def find(self, given: object) -> str:
+    def match(self, given: object) -> str | None:
         """Return the column that a user means, whatever its case, spacing or unit."""
         for same in (str, key):
             for name, header in self.headers.items():
                 if same(given) in (same(name), same(header)):
                     return name
         loose = [name for name in self.cells if stem(name) == key(given)]
-        if len(loose) == 1:
-            return loose[0]
-        raise InputError(
-            f"{self.source} has no column {show(given)}. {choices(given, self.cells)}"
-        )
+        return loose[0] if len(loose) == 1 else None
+
+    def find(self, given: object) -> str:
+        """Return the column that `match` finds, or refuse the name."""
+        if (name := self.match(given)) is None:
+            raise InputError(
+                f"{self.source} has no column {show(given)}. "
+                f"{choices(given, self.cells)}"
+            )
+        return name
+
+    def take(self, rows: Array) -> "RawTable":
+        """Return the rows at some positions."""
+        cells = {name: column[rows] for name, column in self.cells.items()}
+        return replace(self, cells=cells, lines=self.lines[rows])
+
+
+@dataclass(frozen=True, kw_only=True)
+class KnownLayout:
+    """The layout of a table that need not be guessed."""
+
+    header_line: int  # From 1; 0 if the file has no header, and `titles` are given.
+    separator: str
+    titles: Sequence[str] = ()
+    unit_row: bool = False  # Units follow the header, then further rows of words.
+    all_text: bool = False  # Columns that begin with numbers may go on otherwise.
+
+
+class _Sections(NamedTuple):
+    header: Row
+    unit_row: list[str]
+    data: list[Row]
 
 
 def read_raw_table(
-    path: Path,
+    file: Path | Source,
     options: ReaderOptions,
     expected: Collection[str],
     labels: Callable[[str], bool] = lambda name: False,
+    *,
+    find_layout: Callable[[Sequence[str]], KnownLayout | None] = lambda lines: None,
 ) -> RawTable:
     """Read a file's table.
 
     `expected` holds the keys of names that help to find the header. Columns whose
-    name passes `labels` stay text even if they look like numbers.
+    name passes `labels` stay text even if they look like numbers. `find_layout` is
+    shown the first lines, and may know the layout from them.
     """
-    source, content = str(path), read_content(path)
+    source = str(file)
+    content = (file if isinstance(file, Source) else Source(file)).read()
     for start, what in _FOREIGN.items():
         if content.startswith(start):
             raise InputError(f"{source} is {what}.")
-    separator, text, end = None, b"", 0
-    if content.startswith(b"PK\x03\x04"):
-        sheet, rows = read_sheet(content, options.sheet, expected, source)
-        source = f"{source}, sheet {show(sheet)}"
-    else:
-        text = as_utf8(content, options.encoding, source)
-        end = _end_of_line(text, _HEAD)
-        if text.count(b'"', 0, end) % 2:  # The cut may fall inside a cell.
-            end = len(text)
-        head = text[:end].decode()
-        separator = choose_separator(head, expected, source)
-        rows = list(split_rows(head, separator, source))
-    header, unit_row, data = _sections(rows, expected, source)
-    headers, units = _name_columns(header.cells, unit_row)
-    marks = marks_in({cell for row in data[:_HEAD] for cell in row.cells})
-    table = RawTable(source, options, separator, {}, headers, units, np.empty(0), marks)
-    regular = None
-    if separator and end < len(text):
-        regular = _read_bulk(table, text, header, data, labels)
-        if regular is None:
+    if content.startswith(ZIP):
+        return _from_workbook(content, source, options, expected, find_layout)
+    text = as_utf8(content, options.encoding, source)
+    head = text[: _end_of_line(text, HEAD_ROWS)].decode().split("\n")
+    layout = find_layout(head)
+    if layout and layout.header_line > 1:
+        # Prose above a known header may hold stray quotes. The lines keep their count.
+        above = layout.header_line - 1
+        text = b"\n" * above + text[_end_of_line(text, above) :]
+    end = _end_of_line(text, HEAD_ROWS)
+    if text.count(b'"', 0, end) % 2:  # The cut may fall inside a cell.
+        end = len(text)
+    opening = text[:end].decode()
+    separator = (
+        layout.separator if layout else choose_separator(opening, expected, source)
+    )
+    rows = list(split_rows(opening, separator, source))
+    sections = _split_sections(rows, layout, expected, source)
+    table = _without_cells(sections, layout, source, options, separator, head)
+    bulk = None
+    if end < len(text):
+        first_cells = zip(table.headers, sections.data[0].cells, strict=False)
+        undated = {name for name, cell in first_cells if not is_date(cell)}
+        as_text = undated if layout and layout.all_text else set()
+        bulk = _read_bulk(table, text, sections, lambda n: n in as_text or labels(n))
+        if bulk is None:
             rows = list(split_rows(text.decode(), separator, source))
-            data = [row for row in rows if row.number >= data[0].number]
-    columns, table.lines = regular or _transpose(table, header, unit_row, data)
-    for name, title, column in zip(list(headers), header.cells, columns, strict=True):
-        if title or not is_text(column) or any(map(str.strip, column)):
-            table.cells[name] = column
-        else:
-            del headers[name]
-    return table
+            first = sections.data[0].number
+            sections = sections._replace(data=[r for r in rows if r.number >= first])
+    return _with_cells(table, *(bulk or _transpose(table, sections)))
+
+
+def _from_workbook(
+    content: bytes,
+    source: str,
+    options: ReaderOptions,
+    expected: Collection[str],
+    find_layout: Callable[[Sequence[str]], KnownLayout | None],
+) -> RawTable:
+    sheet = read_sheet(content, options.sheet, expected, source)
+    source = f"{source}, sheet {show(sheet.name)}"
+    lines = {row.number: "\t".join(row.cells) for row in sheet.rows[:HEAD_ROWS]}
+    head = [lines.get(number, "") for number in range(1, HEAD_ROWS + 1)]
+    layout = find_layout(head)
+    try:
+        sections = _split_sections(sheet.rows, layout, expected, source)
+    except NoTableError:
+        if sheet.uncomputed:
+            raise uncomputed_formula(source, *sheet.uncomputed[-1]) from None
+        raise
+    filled = {row.number for row in sections.data}
+    for row, column in sheet.uncomputed:
+        # A title, a side calculation and a row of totals are no part of the table.
+        in_row = row in filled or (column == 0 and row > sections.header.number)
+        if in_row and column < len(sections.header.cells):
+            raise uncomputed_formula(source, row, column)
+    table = _without_cells(sections, layout, source, options, None, head)
+    table.excel_epoch = sheet.epoch
+    return _with_cells(table, *_transpose(table, sections))
 
 
 def _end_of_line(text: bytes, number: int) -> int:
@@ -134,31 +208,76 @@ def _end_of_line(text: bytes, number: int) -> int:
     return end
 
 
-def _sections(
-    rows: list[Row], expected: Collection[str], source: str
-) -> tuple[Row, list[str], list[Row]]:
-    """Return the header, the units under it, and the rows of data."""
-    at = find_header(rows[:_HEAD], expected)
+def _split_sections(
+    rows: list[Row], layout: KnownLayout | None, expected: Collection[str], source: str
+) -> _Sections:
+    """Set the header, the units under it and the rows of data apart."""
+    if layout is None:
+        at = find_header(rows[:HEAD_ROWS], expected)
+    else:
+        rows = [Row(0, list(layout.titles)), *rows] if layout.titles else rows
+        at = next(i for i, row in enumerate(rows) if row.number >= layout.header_line)
     if at is not None:
         header, below = rows[at], rows[at + 1 :]
-        has_units = bool(below) and is_units(below[0].cells)
-        if data := [row for row in below[has_units:] if not row.comment]:
-            return header, below[0].cells if has_units else [], data
+        if layout and layout.unit_row:
+            dated = (i for i, row in enumerate(below) if row.cells[0][:1].isdigit())
+            described = next(dated, len(below))
+        else:
+            described = int(bool(below) and is_units(below[0].cells))
+        if data := [row for row in below[described:] if not row.comment]:
+            return _Sections(header, below[0].cells if described else [], data)
     if not rows:
-        raise InputError(f"{source} is empty. Export or fetch it again.")
-    raise InputError(
+        raise NoTableError(f"{source} is empty. Export or fetch it again.")
+    raise NoTableError(
         f"{source} has no header with rows of data under it; it begins with "
         f"{show(' '.join(rows[0].cells)[:60])}. A table needs a row that names two or "
         "more columns, and rows with times or durations below."
     )
 
 
-def _name_columns(
-    titles: list[str], unit_row: list[str]
-) -> tuple[dict[str, str], dict[str, str]]:
+def _without_cells(
+    sections: _Sections,
+    layout: KnownLayout | None,
+    source: str,
+    options: ReaderOptions,
+    separator: str | None,
+    head: Sequence[str],
+) -> RawTable:
+    """Make a table of all that the first rows tell: names, units and decimal marks."""
+    headers, units = name_columns(sections.header.cells)
+    spell = standard_spelling if layout and layout.unit_row else as_unit
+    for name, cell in zip(headers, sections.unit_row, strict=False):
+        if unit := spell(cell):
+            units.setdefault(name, unit)
+    cells = {cell for row in sections.data[:HEAD_ROWS] for cell in row.cells}
+    return RawTable(
+        source=source,
+        options=options,
+        separator=separator,
+        cells={},
+        headers=headers,
+        units=units,
+        lines=np.empty(0),
+        marks=marks_in(cells),
+        head=head,
+    )
+
+
+def _with_cells(table: RawTable, columns: Sequence[Cells], lines: Array) -> RawTable:
+    """Fill a table, leaving out columns with neither a title nor a cell."""
+    cells = {
+        name: column
+        for (name, title), column in zip(table.headers.items(), columns, strict=True)
+        if title or not is_text(column) or any(map(str.strip, column))
+    }
+    headers = {name: table.headers[name] for name in cells}
+    return replace(table, cells=cells, headers=headers, lines=lines)
+
+
+def name_columns(titles: Sequence[str]) -> tuple[dict[str, str], dict[str, str]]:
     """Give each column a distinct name; return its header and its unit by that name."""
     titles = [" ".join(clean(title).split()) for title in titles]
-    titles[0] = titles[0].lstrip("#%") or titles[0]
+    titles[0] = titles[0].lstrip("#% ") or titles[0]
     stems = Counter(map(without_remark, titles))
     headers: dict[str, str] = {}
     units = {}
@@ -170,19 +289,19 @@ def _name_columns(
         while name in headers:
             name = f"{name} (column {i + 1})"
         headers[name] = title
-        if unit := unit or as_unit("".join(unit_row[i : i + 1])):
+        if unit:
             units[name] = unit
     return headers, units
 
 
 def _read_bulk(
-    table: RawTable,
-    text: bytes,
-    header: Row,
-    data: list[Row],
-    labels: Callable[[str], bool],
+    table: RawTable, text: bytes, sections: _Sections, labels: Callable[[str], bool]
 ) -> tuple[list[Cells], Array] | None:
-    """Read a long file whose first rows, `data`, are regular."""
+    """Return the columns and lines of a long file, or None if it is not regular.
+
+    `sections` holds only its first rows.
+    """
+    header, _, data = sections
     if any(len(row.cells) != len(header.cells) for row in data):
         return None
     mark = table.options.decimal or ("," if table.marks == {","} else ".")
@@ -197,16 +316,16 @@ def _read_bulk(
     title = text[
         _end_of_line(text, header.number - 1) : _end_of_line(text, header.number)
     ]
-    if set(types) <= {"word", "label", "text"} and text.find(title, start) >= 0:
+    all_text = set(types) <= {"word", "label", "text"}
+    if title and all_text and text.find(title, start) >= 0:
         return None
     result = read_bulk(text, start, str(table.separator), types, mark)
     return result and (result[0], result[1] + first)
 
 
-def _transpose(
-    table: RawTable, header: Row, unit_row: list[str], data: list[Row]
-) -> tuple[list[Array], Array]:
-    """Turn rows into columns, refusing a row whose cells may have slipped."""
+def _transpose(table: RawTable, sections: _Sections) -> tuple[list[Array], Array]:
+    """Return the columns and lines, refusing a row whose cells may have slipped."""
+    header, unit_row, data = sections
     width = len(header.cells)
     # Joined files repeat their header.
     data = [
@@ -229,5 +348,5 @@ def _transpose(
             )
         grid[i, : len(cells)] = cells[:width]
     if not data:
-        raise InputError(f"{table.source} has a header but no data. Export it again.")
+        raise NoTableError(f"{table.source} has a header but no data. Export it again.")
     return list(grid.T), table.lines

@@ -15,11 +15,13 @@ from smxr._types import Array
 from smxr.io.tabular._column_names import stem
 from smxr.io.tabular._column_values import require_numbers, scan_numbers
 from smxr.io.tabular._date_parser import NAT, Dates
-from smxr.io.tabular._header import is_date
+from smxr.io.tabular._excel import EXCEL_1970
+from smxr.io.tabular._header import HEAD_ROWS, is_date
 from smxr.io.tabular._numbers import MISSING
 from smxr.io.tabular._raw_table import RawTable
 from smxr.io.tabular._reader_options import ORDERS
 
+# The names of the columns of year, month, day, hour, minute and second, as keys.
 _PARTS = (
     ("year", "yyyy", "yy", "yr", "rok", "år", "jahr"),
     ("month", "mm", "mo", "mon", "miesiąc", "måned", "månad", "monat"),
@@ -28,16 +30,29 @@ _PARTS = (
     ("minute", "mm", "mn", "min", "mi", "minuta", "minutt"),
     ("second", "ss", "sec", "sekunda"),
 )
-_DATES = ("datetime", "timestamp", "validtime", "date", "datum", "dato", "data")
-CLOCK_NAMES = ("time", "czas", "tid", "zeit", "uhrzeit", "klokkeslett", "t")
-TIME_NAMES = frozenset(_DATES + CLOCK_NAMES).union(*_PARTS)
-_CLOCK = re.compile(r"\d\d?[:.]\d\d(?::[\d.,]+)? ?[a-z]*(?:[-+][\d:]+)?", re.IGNORECASE)
-# Numbers that stand for dates: their range, seconds in a step, and value at 1970.
-_COUNTS = (
-    ("excel", 15_000, 80_000, 86_400.0, 25_569),
-    ("unix", 1e8, 5e9, 1.0, 0),
-    ("unix", 1e11, 5e12, 1e-3, 0),
+_HOUR, _MINUTE = _PARTS[3:5]
+_DAY_OF_YEAR = ("doy", "dayofyear", "yday", "jday", "julianday")
+_DATES = (
+    "datetime",
+    "timestamp",
+    "validtime",
+    "yyyymmdd",
+    "date",
+    "datum",
+    "dato",
+    "data",
 )
+CLOCK_NAMES = ("time", "czas", "tid", "zeit", "uhrzeit", "klokkeslett", "t")
+TIME_NAMES = frozenset(_DATES + CLOCK_NAMES + _DAY_OF_YEAR).union(*_PARTS)
+_CLOCK = re.compile(r"\d\d?[:.]\d\d(?::[\d.,]+)? ?[a-z]*(?:[-+][\d:]+)?", re.IGNORECASE)
+# Numbers that stand for dates: their usual range, and the seconds in a step. That is
+# Excel's days from 1941 to 2119, and Unix seconds and milliseconds from 1973 to 2128.
+_COUNTS = (
+    ("excel", 15_000, 80_000, 86_400.0),
+    ("unix", 1e8, 5e9, 1.0),
+    ("unix", 1e11, 5e12, 1e-3),
+)
+_MAX_SECONDS = 9e9  # From 1970, for a time that nanoseconds in 64 bits can hold.
 
 
 class Times(NamedTuple):
@@ -73,7 +88,10 @@ def find_time_columns(
 ) -> list[str]:
     """Return the one or more of `names` that make up the time; none if none do.
 
-    `argument` is the way to name a time column, with {} in place of the name.
+    In order of preference the time is: one column of dates with times of day; year,
+    month, day and so on; a date and a clock; year and day of the year; or a column that
+    is named as a time. `argument` is the way to name a time column in a message, with
+    {} in place of the name.
     """
     names = [name for name in names if name != "T"]  # A temperature or a period.
     stems = {name: re.sub("(utc|gmt|local)$", "", stem(name)) for name in names}
@@ -98,13 +116,13 @@ def find_time_columns(
         if not twins:
             break
         parts.append(twins[0])
-    hours = called(_PARTS[3])[:1]
-    clocks = [name for name in called(CLOCK_NAMES + _PARTS[3]) if is_clock(table, name)]
+    hours = called(_HOUR)[:1]
+    clocks = [name for name in called(CLOCK_NAMES + _HOUR) if is_clock(table, name)]
     date = (named or dated or called(_DATES[:-1]))[:1]
     first = first_cell(table, date[0]) if date else ""
     if date and table.cells[date[0]].dtype.kind == "M":
         # The first cell alone may be a midnight.
-        first = max(map(_cell_text, table.cells[date[0]][:500]), key=len)
+        first = max(map(_cell_text, table.cells[date[0]][:HEAD_ROWS]), key=len)
     if re.search(r"[: T]\d\d?:", first) and not (
         clocks and first.endswith(" 00:00:00")
     ):
@@ -115,8 +133,11 @@ def find_time_columns(
         numbered = [
             n for n in called(CLOCK_NAMES[:1]) if first_cell(table, n).isdigit()
         ]
-        minutes = called(_PARTS[4])[:1] if hours else []
+        minutes = called(_MINUTE)[:1] if hours else []
         return date + (clocks[:1] or hours + minutes or numbered)
+    if not date and parts and (days := called(_DAY_OF_YEAR)[:1]):
+        minutes = called(_MINUTE)[:1] if hours else []
+        return parts[:1] + days + (clocks[:1] or hours + minutes or called(["hhmm"]))
     return date or called(CLOCK_NAMES)[:1] or (parts if len(parts) == 2 else [])
 
 
@@ -138,7 +159,7 @@ def read_times(
         times = numeric[i]
         if times is None:
             fits, zoned = dates[i]
-            values = _choose(
+            values = _only_reading(
                 table, name, {o: fits[o] for o in fits if o in common} or fits
             )
             times = Times(_to_utc(table, name, values, zoned, series))
@@ -160,7 +181,10 @@ def _join(table: RawTable, names: Sequence[str]) -> tuple[RawTable, str]:
         return table, names[0]
     texts = [_as_text(table.cells[name]) for name in names]
     options = table.options
-    if re.fullmatch(r"\d{1,4}", first_cell(table, names[0])):
+    in_parts = re.fullmatch(r"\d{1,4}", first_cell(table, names[0]))
+    if in_parts and stem(names[1]) in _DAY_OF_YEAR:
+        date, clock = _from_day_of_year(table, names[1], *texts[:2]), texts[2:]
+    elif in_parts:
         options = replace(options, time_format="year-first")
         date, clock = texts[0], texts[3:]
         for part in texts[1:3]:
@@ -176,9 +200,26 @@ def _join(table: RawTable, names: Sequence[str]) -> tuple[RawTable, str]:
     return replace(table, cells={name: cells}, options=options), name
 
 
+def _from_day_of_year(
+    table: RawTable, name: str, years: pd.Series, days: pd.Series
+) -> pd.Series:
+    """Write years and their days, counted from 1 in the column `name`, as dates."""
+    dates = pd.to_datetime(years + " " + days, format="%Y %j", errors="coerce")
+    # pandas lets day 366 of a common year run over into the next.
+    bad = (dates.dt.year != pd.to_numeric(years, errors="coerce")).to_numpy()
+    if bad.any():
+        row = int(bad.argmax())
+        problem = f"which is no whole day of the year {show(years[row])}. Correct it."
+        raise table.error(name, row, problem)
+    return dates.dt.strftime("%Y-%m-%d").astype(object)
+
+
 def _as_text(cells: Array) -> pd.Series:
     codes, uniques = pd.factorize(cells, use_na_sentinel=False)
-    texts = [_cell_text(cell).removesuffix(".0") for cell in uniques]
+    if cells.dtype.kind == "i":
+        texts = list(map(str, uniques.tolist()))
+    else:
+        texts = [_cell_text(cell).removesuffix(".0") for cell in uniques]
     return pd.Series(np.array(texts, dtype=object)[codes], dtype=object)
 
 
@@ -189,7 +230,9 @@ def _read_numeric(table: RawTable, name: str, series: bool) -> Times | None:
         return None
     if not re.search(r"\d", first) and first:
         return None
-    compact = re.fullmatch(r"(?:1[89]|2[01])\d\d[01]\d[0-3]\d(?: ?\d\d){0,3}", first)
+    compact = re.fullmatch(
+        r"(?:1[89]|2[01])\d\d[01]\d[0-3]\d(?: \d|(?: ?\d\d){0,3})", first
+    )
     if compact and given in (None, *ORDERS) and name not in table.units:
         return None
     numbers = scan_numbers(table, name)
@@ -201,7 +244,7 @@ def _read_numeric(table: RawTable, name: str, series: bool) -> Times | None:
         )
     if given == "elapsed" or not known.size:
         return Times(values, numbers.unit)
-    for kind, low, high, step, origin in _COUNTS:
+    for kind, low, high, step in _COUNTS:
         if given in ("excel", "unix"):
             if kind != given or (kind == "unix" and (known.max() > 1e11) != (step < 1)):
                 continue
@@ -216,22 +259,27 @@ def _read_numeric(table: RawTable, name: str, series: bool) -> Times | None:
                 f"which may be a date as {kind.title()} counts them, or an elapsed "
                 f"time. Pass time_format='{kind}' or time_format='elapsed'.",
             )
-        times = _from_count(table, name, values, step, origin)
+        origin = EXCEL_1970[table.excel_epoch] if kind == "excel" else 0
+        times = _from_count(table, name, values - origin, step)
         zoned = np.full(len(times), kind == "unix")
         return Times(_to_utc(table, name, times, zoned, series))
     return Times(values, numbers.unit)
 
 
-def _from_count(
-    table: RawTable, name: str, values: Array, step: float, origin: int
-) -> Array:
-    far = np.abs(values - origin) > 9e9 / step
+def _from_count(table: RawTable, name: str, values: Array, step: float) -> Array:
+    """Turn counts of `step` seconds since 1970 into times."""
+    far = np.abs(values) > _MAX_SECONDS / step
     if far.any():
         raise table.error(name, int(far.argmax()), "which is out of range. Correct it.")
-    seconds = np.nan_to_num((values - origin) * step)
+    seconds = np.nan_to_num(values * step)
     if step > 1:
-        # A fraction of a day is rarely exact: 0.0417 stands for 01:00.
-        error = 4.33 if np.allclose(values, values.round(4), 0, 1e-9, True) else 0.5
+        # A fraction of a day is rarely exact: 0.0417 stands for 01:00. Rounding to four
+        # decimals moves a time by up to 4.32 seconds.
+        error = (
+            4.33
+            if np.allclose(values, values.round(4), rtol=0, atol=1e-9, equal_nan=True)
+            else 0.5
+        )
         minutes = np.round(seconds / 60) * 60
         seconds = (
             minutes if np.abs(seconds - minutes).max() < error else seconds.round()
@@ -297,7 +345,8 @@ def _read_text(table: RawTable, name: str) -> tuple[dict[str, Array], Array]:
     return fits, dates.zoned
 
 
-def _choose(table: RawTable, name: str, fits: dict[str, Array]) -> Array:
+def _only_reading(table: RawTable, name: str, fits: dict[str, Array]) -> Array:
+    """Return the times, if every order of day and month that fits gives the same."""
     first, *others = fits.values()
     for other in others:
         if (
@@ -321,7 +370,12 @@ def _choose(table: RawTable, name: str, fits: dict[str, Array]) -> Array:
 def _to_utc(
     table: RawTable, name: str, times: Array, zoned: Array, series: bool
 ) -> Array:
-    """Convert the times that give no offset from the user's time zone."""
+    """Convert the times that give no offset from the user's time zone.
+
+    `zoned` marks the rows that are in UTC already. In the hour that autumn repeats, the
+    rows of a `series` are in summer time until the clock steps back, and then in winter
+    time; in a log that hour is refused.
+    """
     zone = table.options.timezone
     rows = np.flatnonzero(~zoned & ~np.isnat(times))
     if zone is None or not rows.size:
