@@ -9,9 +9,9 @@ from smxr._errors import show
 from smxr._types import Array
 from smxr.distributions._distribution import Distribution
 from smxr.distributions._registry import get_family
+from smxr.distributions._rounding import Sampling
 from smxr.identification.nonparametric._aalen_johansen import aalen_johansen
 from smxr.identification.nonparametric._sojourn_counts import Tally, usable
-from smxr.identification.parametric._rounding import Sampling
 from smxr.model._schema import PAIR, labels_of
 from smxr.model._validate import laws_of
 from smxr.plot._panels import NothingToDraw

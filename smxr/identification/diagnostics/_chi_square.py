@@ -9,6 +9,7 @@ from smxr._types import Array
 from smxr.distributions._distribution import Distribution
 from smxr.distributions._family import fitted_names
 from smxr.distributions._registry import get_family
+from smxr.distributions._rounding import Sampling
 from smxr.identification.diagnostics._histogram import (
     bin_counts,
     flat_sample,
@@ -20,7 +21,6 @@ from smxr.identification.diagnostics._test_result import (
     check_alpha,
     chi_square_result,
 )
-from smxr.identification.parametric._rounding import Sampling
 from smxr.observations._sampling_step import snap_to_step
 
 _LEAST_COUNT = 4

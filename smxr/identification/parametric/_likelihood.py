@@ -15,7 +15,7 @@ from smxr._ragged import members_of, sums
 from smxr._types import Array
 from smxr.distributions._evaluate import is_valid, moment
 from smxr.distributions._family import Family
-from smxr.identification.parametric._rounding import Sampling
+from smxr.distributions._rounding import Sampling
 
 EMPIRICAL = -1  # The kind of an exit that keeps its empirical law.
 

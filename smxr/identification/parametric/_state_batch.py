@@ -6,13 +6,13 @@ import numpy as np
 
 from smxr._ragged import members_of, sums
 from smxr._types import Array
+from smxr.distributions._rounding import Sampling
 from smxr.identification.nonparametric._aalen_johansen import (
     Estimate,
     survival_at_censoring,
 )
 from smxr.identification.nonparametric._sojourn_counts import Tally
 from smxr.identification.parametric._likelihood import Sample
-from smxr.identification.parametric._rounding import Sampling
 
 
 def samples(
