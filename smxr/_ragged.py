@@ -1,7 +1,8 @@
 """Flat arrays that hold many groups of unequal size, each in one stretch.
 
-No result here depends on which other groups share the array, not even by rounding, so
-a grid gives the same numbers however it is chunked.
+`group` gives each entry's group, and is sorted unless a function says otherwise. No
+result here depends on which other groups share the array, not even by rounding, so a
+grid gives the same numbers however it is chunked.
 """
 
 from collections.abc import Iterator
@@ -11,22 +12,22 @@ import numpy as np
 from smxr._types import Array
 
 
-def heads(*keys: Array) -> Array:
+def group_starts(*keys: Array) -> Array:
     """Mark the entries at which any of the keys changes."""
-    head = np.ones(len(keys[0]), dtype=bool)
-    np.not_equal(keys[0][1:], keys[0][:-1], out=head[1:])
+    starts = np.ones(len(keys[0]), dtype=bool)
+    np.not_equal(keys[0][1:], keys[0][:-1], out=starts[1:])
     for key in keys[1:]:
-        head[1:] |= key[1:] != key[:-1]
-    return head
+        starts[1:] |= key[1:] != key[:-1]
+    return starts
 
 
-def tails(*keys: Array) -> Array:
+def group_ends(*keys: Array) -> Array:
     """Mark the entries after which any of the keys changes."""
-    return np.roll(heads(*keys), -1)
+    return np.roll(group_starts(*keys), -1)
 
 
-def sums(group: Array, values: Array, size: int) -> Array:
-    """Sum along the first axis within each of `size` groups, in any order."""
+def group_sums(group: Array, values: Array, size: int) -> Array:
+    """Sum ``(entries, ...)`` into ``(size, ...)``. The groups need not be sorted."""
     if values.ndim == 1:
         return np.bincount(group, values, size).astype(float, copy=False)
     flat = values.reshape(len(values), np.prod(values.shape[1:], dtype=int))
@@ -37,7 +38,11 @@ def sums(group: Array, values: Array, size: int) -> Array:
 
 
 def accumulate(operation: np.ufunc, group: Array, values: Array) -> Array:
-    """Accumulate a sum or product along the first axis, anew in each group."""
+    """Accumulate a sum or product along the first axis, anew in each group.
+
+    The reach doubles in each pass. One running total over all groups would be quicker,
+    but would carry the rounding errors of one group into the next.
+    """
     result, shift = values.copy(), 1
     while (near := np.flatnonzero(group[shift:] == group[:-shift])).size:
         result[near + shift] = operation(result[near + shift], result[near])
@@ -45,8 +50,8 @@ def accumulate(operation: np.ufunc, group: Array, values: Array) -> Array:
     return result
 
 
-def members_of(group: Array, chosen: Array) -> tuple[Array, Array]:
-    """Gather the chosen groups: the entries, and each one's place in `chosen`."""
+def gather_groups(group: Array, chosen: Array) -> tuple[Array, Array]:
+    """Return the entries of the `chosen` groups, and each one's place in `chosen`."""
     start = np.searchsorted(group, chosen)
     size = np.searchsorted(group, chosen, side="right") - start
     place = np.repeat(np.arange(len(chosen)), size)
@@ -54,14 +59,15 @@ def members_of(group: Array, chosen: Array) -> tuple[Array, Array]:
 
 
 def padded(group: Array, chosen: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield groups of similar size, with their entries as rows and a mask of real ones.
+    """Lay the `chosen` groups out as rows, those of similar size together.
 
-    Padding repeats a row's last entry. No chosen group may be empty.
+    Yields the groups ``(g,)``, their entries ``(g, width)``, and a mask of the real
+    ones: padding repeats a row's last entry. No chosen group may be empty.
     """
     start = np.searchsorted(group, chosen)
     size = np.searchsorted(group, chosen, side="right") - start
-    width = 2 ** np.ceil(np.log2(size)).astype(int)
-    for each in np.unique(width):
-        rows, column = np.flatnonzero(width == each), np.arange(each)
+    widths = 2 ** np.ceil(np.log2(size)).astype(int)
+    for width in np.unique(widths):
+        rows, column = np.flatnonzero(widths == width), np.arange(width)
         last = size[rows, None] - 1
         yield chosen[rows], start[rows, None] + np.minimum(column, last), column <= last

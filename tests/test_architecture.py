@@ -95,6 +95,21 @@ def test_imports_follow_the_data_flow_without_a_cycle():
             assert allowed or other.startswith("_"), f"{name} imports {target}"
 
 
+def test_plots_use_the_results_of_identification_and_none_of_its_estimators():
+    public = {
+        "identification._identify.identify",
+        "identification.diagnostics._histogram.histogram",
+    }
+    for path in (ROOT / "smxr" / "plot").glob("*.py"):
+        used = {name[5:] for name in imports(path) if ".identification." in name}
+        assert used <= public, path
+
+
+def test_no_folder_is_too_full_to_survey():
+    for package in (ROOT / "smxr").rglob("__init__.py"):
+        assert len(list(package.parent.glob("*.py"))) <= 1 + 15, package.parent
+
+
 def test_built_in_families_are_plugins_like_any_other():
     for path in (ROOT / "smxr").rglob("*.py"):
         assert not any(name.startswith("smxr_") for name in imports(path)), path

@@ -168,6 +168,11 @@ def supplies(family: Family, method: str) -> bool:
     return getattr(type(family), method) is not getattr(Family, method)
 
 
+def is_discrete(family: Family) -> bool:
+    """Tell whether the family's laws consist of atoms, and so have no likelihood."""
+    return supplies(family, "point_masses")
+
+
 def law_shape(values: Mapping[str, ArrayLike]) -> tuple[int, ...]:
     """Return the shape of the array of laws that `values` describe."""
     shapes = [np.shape(v)[: -1 if k in VECTORS else None] for k, v in values.items()]

@@ -7,17 +7,17 @@ import xarray as xr
 
 from smxr._errors import InputError
 from smxr._random import make_generator
-from smxr._types import Duration
-from smxr.identification._bootstrap_units import Bootstrap
-from smxr.identification._identify import Request, identify, run
+from smxr._types import Duration, Record, Seed
+from smxr.identification._identify import identify, identify_members
 from smxr.identification._options import check_count
+from smxr.identification._resampling import Bootstrap
 
 
 def bootstrap(
-    data: Any,
+    data: Record,
     *,
     replicates: int,
-    seed: Any = None,
+    seed: Seed = None,
     block: Duration | None = None,
     **identify_options: Any,
 ) -> xr.Dataset:
@@ -65,6 +65,5 @@ def bootstrap(
         raise InputError(f"bootstrap takes the options of identify: {error}.") from None
     bound.apply_defaults()
     entropy = int(make_generator(seed).integers(1 << 62))
-    return run(
-        data, Request(**bound.kwargs), Bootstrap(int(replicates), entropy, block)
-    )
+    plan = Bootstrap(replicates=int(replicates), entropy=entropy, block=block)
+    return identify_members(**bound.arguments, bootstrap=plan)

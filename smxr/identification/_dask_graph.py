@@ -3,95 +3,117 @@
 import functools
 import math
 import operator
-from typing import Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from smxr._limits import check_model_size
+from smxr._types import Array
 from smxr.identification._from_series import SeriesJob
+from smxr.observations._scanner import Stretch
 
-_FOLD = 4  # Chunks merged into the running counts at a time.
-_BLOCK = 1 << 26  # Bytes in one chunk of the model, all variables together.
-
-
-def lazy_arrays(values: Any, job: SeriesJob) -> dict[str, Any]:
-    """Return the model's arrays for dask labels ``(..., steps)``, computing nothing."""
+if TYPE_CHECKING:
     import dask.array as da
+    from dask.highlevelgraph import HighLevelGraph
+
+# Merged into the running counts together: fewer would copy those counts more often,
+# and more would wait in memory.
+_CHUNKS_PER_MERGE = 4
+_MODEL_CHUNK_BYTES = 1 << 26  # Of all variables together; half of dask's own default.
+
+
+def lazy_arrays(values: "da.Array", job: SeriesJob) -> dict[str, "da.Array"]:
+    """Return the model's arrays for dask labels ``(..., steps)``, computing nothing."""
     from dask.base import tokenize
     from dask.highlevelgraph import HighLevelGraph
 
-    single = values.ndim == 1
-    values = values[None] if single else values
-    # One missing sample shows the types and the trailing shapes of all arrays.
-    nothing = job.scanner.count(np.full((1, 1), np.nan))
-    template = job.finish(nothing, 0, (1,))
-    height = _BLOCK // sum(array.nbytes for array in template.values())
-    token = tokenize(values, job)
-    shared, name = f"identify-job-{token}", f"identify-{token}"
-    layer: dict[Any, Any] = {shared: job}
+    if values.ndim == 1:
+        return {k: array[0] for k, array in lazy_arrays(values[None], job).items()}
     *space, time = values.chunks
     widest = math.prod(max(chunks) for chunks in space[1:])
-    n = len(job.options.labels)
-    check_model_size(widest * math.prod(job.own_shape), n, job.options.atoms or 1)
-    pieces = [_cut(size, max(1, height // widest)) for size in space[0]]
+    members = widest * math.prod(job.cell_shape)
+    check_model_size(members, len(job.options.labels), job.options.max_atoms or 1)
+    # One missing sample shows the types and the trailing shapes of all arrays.
+    template = job.finish(job.scanner.scan(np.full((1, 1), np.nan)), 0, (1,))
+    # A model can be far larger than its data, so chunks are cut along the first axis.
+    cell_bytes = sum(array.nbytes for array in template.values())
+    height = max(1, _MODEL_CHUNK_BYTES // (cell_bytes * widest))
+    heights = [_cut(size, height) for size in space[0]]
+
+    name = f"identify-{tokenize(values, job)}"
+    tasks: dict[Any, Any] = {f"{name}-job": job}
     for index in np.ndindex(*map(len, space)):
-        counts = _fold(layer, values.name, index, time, shared, token)
+        record = _fold(tasks, name, (values.name, *index), time)
         rest = tuple(chunks[k] for chunks, k in zip(space[1:], index[1:], strict=True))
-        first, low = sum(map(len, pieces[: index[0]])), 0
-        for k, rows in enumerate(pieces[index[0]]):
-            finish = functools.partial(SeriesJob.finish, low=low, shape=(rows, *rest))
-            layer[(name, first + k, *index[1:])] = (finish, shared, counts)
-            low += rows * math.prod(rest)
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=[values])
-    lead = (tuple(rows for own in pieces for rows in own), *space[1:])
-    arrays = {}
-    for variable, example in template.items():
-        own, zeros = f"{variable}-{token}", (0,) * (example.ndim - 1)
-        get = operator.itemgetter(variable)
-        picks: dict[Any, Any] = {
-            (own, *at, *zeros): (get, (name, *at)) for at in np.ndindex(*map(len, lead))
-        }
-        whole = HighLevelGraph(
-            {**graph.layers, own: picks}, {**graph.dependencies, own: {name}}
-        )
-        chunks = lead + tuple((size,) for size in example.shape[1:])
-        array = da.Array(
-            whole, own, chunks, meta=np.empty((0,) * len(chunks), example.dtype)
-        )
-        arrays[variable] = array[0] if single else array
-    return arrays
+        first_block, first_cell = sum(map(len, heights[: index[0]])), 0
+        for block, rows in enumerate(heights[index[0]], start=first_block):
+            finish = functools.partial(
+                SeriesJob.finish, first_cell=first_cell, shape=(rows, *rest)
+            )
+            tasks[(name, block, *index[1:])] = (finish, f"{name}-job", record)
+            first_cell += rows * math.prod(rest)
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=[values])  # type: ignore[list-item]
+    chunks = (tuple(rows for pieces in heights for rows in pieces), *space[1:])
+    return {
+        variable: _pick(graph, name, variable, chunks, example)
+        for variable, example in template.items()
+    }
 
 
 def _fold(
-    layer: dict[Any, Any],
-    source: str,
-    index: tuple[int, ...],
-    time: tuple[int, ...],
-    shared: str,
-    token: str,
-) -> Any:
-    """Add the tasks that count one chunk of cells; return the key of the total."""
-    waiting: list[Any] = []
-    offsets = np.cumsum((0, *time)).tolist()
+    tasks: dict[Any, Any], name: str, cells: tuple[Hashable, ...], time: tuple[int, ...]
+) -> Hashable:
+    """Add the tasks that count one chunk of `cells`; return the key of the total.
+
+    `cells` is the key of those chunks without their place along `time`. They merge in
+    order into one running total, so memory does not grow with their number.
+    """
+    waiting: list[Hashable] = []
+    first_column = np.cumsum((0, *time)).tolist()
     chunks = [k for k, size in enumerate(time) if size]
     for k in chunks:
-        key = (f"identify-scan-{token}", *index, k)
-        layer[key] = (_count, shared, (source, *index, k), offsets[k])
+        key = (f"scan-{name}", *cells[1:], k)
+        tasks[key] = (_scan, f"{name}-job", (*cells, k), first_column[k])
         waiting.append(key)
-        if len(waiting) > _FOLD or (k == chunks[-1] and len(waiting) > 1):
-            key = (f"identify-merge-{token}", *index, k)
-            layer[key] = (_merge, shared, *waiting)
+        if len(waiting) > _CHUNKS_PER_MERGE or (k == chunks[-1] and len(waiting) > 1):
+            key = (f"merge-{name}", *cells[1:], k)
+            tasks[key] = (_merge, f"{name}-job", *waiting)
             waiting = [key]
     return waiting[0]
+
+
+def _pick(
+    graph: "HighLevelGraph",
+    name: str,
+    variable: str,
+    chunks: tuple[tuple[int, ...], ...],
+    example: Array,
+) -> "da.Array":
+    """Make an array of one `variable` from the dicts that the tasks `name` return."""
+    import dask.array as da
+    from dask.highlevelgraph import HighLevelGraph
+
+    picked, zeros = f"{variable}-{name}", (0,) * (example.ndim - 1)
+    tasks: dict[Any, Any] = {
+        (picked, *index, *zeros): (operator.itemgetter(variable), (name, *index))
+        for index in np.ndindex(*map(len, chunks))
+    }
+    graph = HighLevelGraph(
+        {**graph.layers, picked: tasks}, {**graph.dependencies, picked: {name}}
+    )
+    chunks += tuple((size,) for size in example.shape[1:])
+    meta = np.empty((0,) * len(chunks), example.dtype)
+    return da.Array(graph, picked, chunks, meta=meta)
 
 
 def _cut(size: int, most: int) -> list[int]:
     return [min(most, size - low) for low in range(0, size, most)]
 
 
-def _count(job: SeriesJob, values: Any, offset: int) -> Any:
-    return job.scanner.count(values, offset)
+def _scan(job: SeriesJob, values: Array, first_column: int) -> Stretch:
+    return job.scanner.scan(values, first_column)
 
 
-def _merge(job: SeriesJob, *parts: Any) -> Any:
+def _merge(job: SeriesJob, *parts: Stretch) -> Stretch:
     return job.scanner.merge(*parts)

@@ -1,4 +1,4 @@
-"""From a tally of sojourns to the arrays of a model."""
+"""From counted sojourns to the arrays of a model, for many members."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,126 +9,137 @@ import numpy as np
 from smxr._errors import InputError, show
 from smxr._limits import check_model_size
 from smxr._progress import progress
-from smxr._ragged import sums
 from smxr._types import Array
-from smxr.identification._options import Options
+from smxr.identification._options import IdentifyOptions
 from smxr.identification.nonparametric._aalen_johansen import aalen_johansen
-from smxr.identification.nonparametric._sojourn_counts import (
-    Tally,
+from smxr.identification.nonparametric._sojourn_counts import SojournCounts
+from smxr.identification.nonparametric._usable_sojourns import (
     initial_probability,
-    usable,
+    usable_sojourns,
 )
-from smxr.identification.parametric._fit_transitions import fit_laws
+from smxr.identification.parametric._fit_transitions import fit_transitions
 from smxr.model._status import STATUS_NAMES, Status
 
-_ENTRIES = 1 << 16  # Distinct sojourns estimated at a time.
-_TRANSITIONS = 1 << 16
+# Distinct sojourns plus transitions that are estimated together: enough to hide the
+# cost of NumPy's calls, and few enough for their temporaries to stay in cache.
+_BATCH_SIZE = 1 << 16
 
 
-class Estimates(NamedTuple):
-    """Model arrays along members, and the states that had to be given up."""
+class ModelArrays(NamedTuple):
+    """A model's variables along m members, and what the warnings need besides."""
 
-    arrays: dict[str, Array]
+    variables: dict[str, Array]
     stranded: Array  # (m, n): occupied, but never seen to be left.
     occupancy: Array  # (m, n): the time seen in each state.
 
+    def take(self, members: Array) -> "ModelArrays":
+        variables = {name: array[members] for name, array in self.variables.items()}
+        return ModelArrays(variables, self.stranded[members], self.occupancy[members])
 
-def estimate(tally: Tally, starts: Array | None, options: Options) -> Estimates:
-    """Estimate every member, a batch at a time. `starts` counts initial states."""
-    n = tally.n
-    load = np.bincount(tally.row // n, minlength=tally.members) / _ENTRIES
-    batch = np.cumsum(load + n * n / _TRANSITIONS).astype(int)
-    bounds = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), tally.members]
+    def shaped(self, shape: tuple[int, ...]) -> dict[str, Array]:
+        """Return the variables with the axis of members unfolded into `shape`."""
+        return {k: v.reshape(shape + v.shape[1:]) for k, v in self.variables.items()}
 
-    def run(k: int) -> Estimates:
+
+def estimate_members(
+    counts: SojournCounts, starts: Array | None, options: IdentifyOptions
+) -> ModelArrays:
+    """Estimate collapsed counts in batches. `starts` counts first states: (m, n)."""
+    n = counts.n_states
+    load = np.bincount(counts.row // n, minlength=counts.members) + n * n
+    batch = np.cumsum(load) // _BATCH_SIZE
+    bounds = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), counts.members]
+
+    def estimate(k: int) -> ModelArrays:
         low, high = bounds[k : k + 2]
-        part = tally.take(slice(*np.searchsorted(tally.row, [low * n, high * n])))
+        part = counts.take(slice(*np.searchsorted(counts.row, [low * n, high * n])))
         part = replace(part, members=high - low, row=part.row - low * n)
         return _estimate(part, None if starts is None else starts[low:high], options)
 
-    return in_batches(run, range(len(bounds) - 1), tally.members)
+    return in_batches(estimate, range(len(bounds) - 1), counts.members)
 
 
 def in_batches(
-    run: Callable[[int], Estimates], batches: Sequence[int], members: int
-) -> Estimates:
-    """Join the estimates of successive batches of members."""
+    estimate: Callable[[int], ModelArrays], batches: Sequence[int], members: int
+) -> ModelArrays:
+    """Join the estimates of successive batches, which have `members` in all."""
     parts = []
     for batch in progress(batches, "identifying"):
-        parts.append(run(batch))
-        if "atoms" in parts[-1].arrays:
-            check_model_size(members, *parts[-1].arrays["atoms"].shape[2:])
+        parts.append(estimate(batch))
+        if "atoms" in parts[-1].variables:
+            check_model_size(members, *parts[-1].variables["atoms"].shape[2:])
     if len(parts) == 1:
         return parts[0]
-    stranded = np.concatenate([part.stranded for part in parts])
-    occupancy = np.concatenate([part.occupancy for part in parts])
-    names = list(parts[0].arrays)
-    return Estimates(
-        {k: _stack([part.arrays.pop(k) for part in parts]) for k in names},
-        stranded,
-        occupancy,
+    names = list(parts[0].variables)
+    return ModelArrays(
+        # Taking each variable out of its parts frees them as it goes.
+        {k: _concatenate([part.variables.pop(k) for part in parts]) for k in names},
+        np.concatenate([part.stranded for part in parts]),
+        np.concatenate([part.occupancy for part in parts]),
     )
 
 
-def _stack(arrays: list[Array]) -> Array:
-    """Concatenate, padding the atoms of empirical laws to one length."""
+def _concatenate(arrays: list[Array]) -> Array:
+    """Join along members, padding the atoms of empirical laws to one length."""
     width = max(array.shape[-1] for array in arrays)
-    return np.concatenate(
-        [
-            array
-            if array.shape[-1] == width
-            else np.pad(
-                array,
-                [(0, 0)] * 3 + [(0, width - array.shape[-1])],
-                constant_values=np.nan,
-            )
-            for array in arrays
-        ]
-    )
+
+    def widened(array: Array) -> Array:
+        if not (lacking := width - array.shape[-1]):
+            return array
+        return np.pad(array, [(0, 0)] * 3 + [(0, lacking)], constant_values=np.nan)
+
+    return np.concatenate([widened(array) for array in arrays])
 
 
-def _estimate(tally: Tally, starts: Array | None, options: Options) -> Estimates:
-    m, n = tally.members, tally.n
-    used = usable(tally, options.absorbing)
-    if (contrary := np.argwhere(used.jumps * options.absorbing[:, None])).size:
-        state, following = (show(options.labels[k]) for k in contrary[0, 1:])
-        raise InputError(
-            f"{state} is declared absorbing, but the data jump from it to {following}. "
-            "Drop it from absorbing=, or end each record where it is reached."
-        )
-    kept = used.tally
-    plain = aalen_johansen(kept)
-    size = kept.jumps(kept.weight)
-    arrays = {
-        "initial_probability": initial_probability(starts, used),
-        "transition_probability": plain.probability,
-        "mean_sojourn": plain.mean,
-        "transition_count": used.jumps,
+def _estimate(
+    counts: SojournCounts, starts: Array | None, options: IdentifyOptions
+) -> ModelArrays:
+    m, n = counts.members, counts.n_states
+    usable = usable_sojourns(counts, options.absorbing)
+    _check_absorbing(usable.jumps, options)
+    counts = usable.counts
+    estimate = aalen_johansen(counts)
+    size = counts.per_transition(counts.weight)
+    along_rows = {
+        "transition_probability": estimate.probability,
+        "mean_sojourn": estimate.mean,
         "sample_size": size,
-        "censored_count": sums(kept.row, kept.weight, kept.rows)
-        - size.sum(axis=-1).ravel(),
-        "tail_mass": plain.tail,
+        "censored_count": counts.per_row(counts.weight) - size.sum(axis=-1),
+        "tail_mass": estimate.tail_mass,
         "fit_status": np.full((m * n, n), Status.MEANS),
     }
     if options.family_names:
         with np.errstate(all="ignore"):
-            arrays |= fit_laws(kept, plain, options)
-    # Arrays that lie along rows get their member axis back.
-    along_members = ("initial_probability", "transition_count", "sample_size")
-    arrays = {
-        k: v if k in along_members else v.reshape(m, n, *v.shape[1:])
-        for k, v in arrays.items()
-    }
-    arrays["fit_status"] = STATUS_NAMES[
+            along_rows |= fit_transitions(counts, estimate, options)
+    variables = {k: v.reshape(m, n, *v.shape[1:]) for k, v in along_rows.items()}
+    variables["initial_probability"] = initial_probability(starts, usable)
+    variables["transition_count"] = usable.jumps
+    variables["fit_status"] = STATUS_NAMES[
         np.select(
-            [used.jumps == 0, ~used.alive[:, None], size == 0, used.rough[..., None]],
+            [
+                usable.jumps == 0,
+                ~usable.alive[:, None],
+                variables["sample_size"] == 0,
+                usable.rough[..., None],
+            ],
             [Status.NONE, Status.DEAD_END, Status.UNSEEN, Status.ROUGH],
-            arrays["fit_status"],
+            variables["fit_status"],
         )
     ]
-    occupied = (used.occupancy > 0) | used.jumps.any(axis=1)
-    for array in arrays.values():
+    occupied = (usable.occupancy > 0) | usable.jumps.any(axis=1)
+    for array in variables.values():
         if array.dtype.kind == "f":
             array[~occupied.any(axis=-1)] = np.nan
     changing = occupied.sum(axis=-1, keepdims=True) > 1
-    return Estimates(arrays, occupied & ~used.alive & changing, used.occupancy)
+    stranded = occupied & ~usable.alive & changing
+    return ModelArrays(variables, stranded, usable.occupancy)
+
+
+def _check_absorbing(jumps: Array, options: IdentifyOptions) -> None:
+    if (contrary := np.argwhere(jumps * options.absorbing[:, None])).size:
+        state, next_state = (show(options.labels[k]) for k in contrary[0, 1:])
+        raise InputError(
+            f"{state} is declared absorbing, but the data jump from it to "
+            f"{next_state}. Drop it from absorbing=, or end each record where it is "
+            "reached."
+        )

@@ -1,113 +1,158 @@
 """Arrays of states into model arrays, cell by cell but without a loop over cells."""
 
 import math
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
 
-from smxr._ragged import heads
-from smxr._types import Array
-from smxr.identification._bootstrap_replicates import Resampling, estimate_replicates
+from smxr._ragged import group_starts
+from smxr._types import Array, Duration
 from smxr.identification._data_warnings import (
     warn_of_distortion,
     warn_of_gaps,
     warn_of_spill,
     warn_of_weak_data,
 )
-from smxr.identification._estimate_members import Estimates, estimate, in_batches
-from smxr.identification._options import Options
-from smxr.identification.nonparametric._sojourn_counts import Tally
-from smxr.observations._scanner import Counts, Scanner
+from smxr.identification._estimate_members import (
+    ModelArrays,
+    estimate_members,
+    in_batches,
+)
+from smxr.identification._options import IdentifyOptions
+from smxr.identification._resampling import Bootstrap, Resampling, estimate_replicates
+from smxr.identification.nonparametric._sojourn_counts import SojournCounts
+from smxr.observations._scanner import Scanner, Stretch
+from smxr.observations._time_axis import TimeAxis, calendar_period
 
-_SLAB = 1 << 25  # Samples taken from scan to estimate at a time.
-_CELLS = 1024  # Cells whose counts are unpacked at a time.
+# Both bound the memory of counts that are unpacked together, to some hundred MB.
+_SAMPLES_AT_A_TIME = 1 << 25
+_CELLS_AT_A_TIME = 1024
+_FEWEST_CELLS = 256  # With time stored first, fewer would be read in small pieces.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SeriesJob:
     """All but the data. The scanner's groups are calendar groups, or else blocks."""
 
     scanner: Scanner
     step: float
-    shape: tuple[int, ...]  # Of the calendar groups.
-    period: float  # Their length; 0 if there are none.
-    options: Options
-    plan: Resampling | None = None
+    calendar: dict[Hashable, Array]  # The labels along each dimension of `by`.
+    options: IdentifyOptions
+    plan: Resampling | None
+
+    @classmethod
+    def on_axis(
+        cls,
+        axis: TimeAxis,
+        group: Array,
+        *,
+        calendar: dict[Hashable, Array],
+        dated: bool,
+        max_gap: Duration | None,
+        options: IdentifyOptions,
+        bootstrap: Bootstrap | None,
+    ) -> "SeriesJob":
+        """Prepare for an axis whose samples fall into the flat calendar `group`."""
+        unit, plan = options.time_unit, None
+        groups = math.prod(map(len, calendar.values()))
+        if bootstrap:
+            # All cells share the blocks, and so keep their dependence.
+            block = bootstrap.blocks(
+                axis.position * axis.step,
+                (axis.position[-1] + 1.0) * axis.step,
+                unit=unit,
+                dated=dated,
+                calendar=calendar,
+            )
+            group, plan = bootstrap.units(group, [block])
+            groups = len(plan.stratum)
+        scanner = Scanner(
+            labels=options.labels,
+            position=axis.position,
+            group=group.astype(np.int32),
+            groups=groups,
+            max_gap=axis.steps_within(max_gap, unit),
+        )
+        return cls(
+            scanner=scanner,
+            step=axis.step,
+            calendar=calendar,
+            options=options,
+            plan=plan,
+        )
 
     @property
-    def own_shape(self) -> tuple[int, ...]:
+    def cell_shape(self) -> tuple[int, ...]:
         """The members of one cell."""
-        return self.shape + ((self.plan.replicates,) if self.plan else ())
+        replicates = (self.plan.replicates,) if self.plan else ()
+        return (*map(len, self.calendar.values()), *replicates)
 
     def run(self, values: Array) -> dict[str, Array]:
         """Identify labels ``(..., steps)`` that are in memory."""
-        cells, steps = values.reshape(-1, values.shape[-1]), values.shape[-1]
-        height = max(256, _SLAB // steps)
+        cells = values.reshape(-1, values.shape[-1])
+        height = max(_FEWEST_CELLS, _SAMPLES_AT_A_TIME // values.shape[-1])
 
-        def slab(first: int) -> Estimates:
+        def estimate(first: int) -> ModelArrays:
             part = cells[first : first + height]
-            return self._estimate(self.scanner.count(part), len(part))
+            return self._estimate(self.scanner.scan(part), len(part))
 
-        members = len(cells) * math.prod(self.own_shape)
-        found = in_batches(slab, range(0, len(cells), height), members)
-        return self._shaped(found, values.shape[:-1])
+        return self._in_batches(estimate, height, values.shape[:-1])
 
     def finish(
-        self, counts: Counts, low: int, shape: tuple[int, ...]
+        self, record: Stretch, first_cell: int, shape: tuple[int, ...]
     ) -> dict[str, Array]:
-        """Identify a block of cells, from cell `low` on, of a fully scanned chunk."""
-        cells = math.prod(shape)
+        """Identify a block of cells, from `first_cell` on, of a fully scanned chunk."""
 
-        def slab(first: int) -> Estimates:
-            last = min(first + _CELLS, cells)
-            part = counts.cells(low + first, low + last, self.scanner.per_cell)
-            return self._estimate(part, last - first)
+        def estimate(first: int) -> ModelArrays:
+            cells = min(_CELLS_AT_A_TIME, math.prod(shape) - first)
+            low = first_cell + first
+            return self._estimate(self.scanner.select(record, low, low + cells), cells)
 
-        members = cells * math.prod(self.own_shape)
-        return self._shaped(in_batches(slab, range(0, cells, _CELLS), members), shape)
+        return self._in_batches(estimate, _CELLS_AT_A_TIME, shape)
 
-    def _shaped(self, found: Estimates, shape: tuple[int, ...]) -> dict[str, Array]:
+    def _in_batches(
+        self,
+        estimate: Callable[[int], ModelArrays],
+        height: int,
+        shape: tuple[int, ...],
+    ) -> dict[str, Array]:
+        """Estimate cells of `shape`, `height` at a time, and warn of weak results."""
+        batches = range(0, math.prod(shape), height)
+        found = in_batches(estimate, batches, math.prod(shape + self.cell_shape))
         warn_of_weak_data(found, self.options.labels)
-        if not (self.shape or self.plan):
+        if not self.cell_shape:
             warn_of_distortion(found, self.options.labels)
-        lead = shape + self.own_shape
-        return {k: v.reshape(lead + v.shape[1:]) for k, v in found.arrays.items()}
+        return found.shaped(shape + self.cell_shape)
 
-    def _estimate(self, counts: Counts, cells: int) -> Estimates:
-        key, count = self.scanner.close(counts)
-        _, n, span, exits, _ = self.scanner.shape
-        left, key = (key & 1).astype(bool), key >> 1
-        key, following = _split(key, exits)
-        row, steps = _split(key, span)
-        members = cells * math.prod(self.shape)
+    def _estimate(self, record: Stretch, cells: int) -> ModelArrays:
+        sojourns, weight = self.scanner.close(record)
+        n = len(self.options.labels)
+        groups = math.prod(map(len, self.calendar.values()))
+        group = self.plan.stratum[sojourns.group] if self.plan else sojourns.group
+        counts = SojournCounts(
+            members=cells * groups,
+            n_states=n,
+            step=self.step,
+            row=(sojourns.cell * groups + group) * n + sojourns.state,
+            time=sojourns.steps * self.step,
+            next_state=sojourns.next_state,
+            left_censored=sojourns.left_censored.astype(bool),
+            weight=weight.astype(float),
+        )
         starts = None  # A month or a season has no first state; it gets time shares.
-        if not self.shape:
-            first = counts.ends.take(heads(counts.ends.cell))
+        if not self.calendar:
+            first = record.open_runs.take(group_starts(record.open_runs.cell))
             starts = np.zeros((cells, n))
             starts[first.cell, first.state] = 1
-        if self.plan:
-            cell, block = _split(row // n, len(self.plan.stratum))
-            row = (
-                cell * math.prod(self.shape) + self.plan.stratum[block]
-            ) * n + row % n
-        tally = Tally(
-            members,
-            n,
-            self.step,
-            row,
-            steps * self.step,
-            following,
-            left,
-            count.astype(float),
+        warn_of_gaps(counts, cells, bridged=self.scanner.max_gap > 0)
+        warn_of_spill(counts, calendar_period(self.calendar, self.options.time_unit))
+        if self.plan is None:
+            return estimate_members(counts, starts, self.options)
+        return estimate_replicates(
+            counts,
+            sojourns.group,
+            plan=self.plan,
+            starts=lambda _: starts,
+            options=self.options,
         )
-        warn_of_gaps(tally, cells, self.scanner.max_gap > 0)
-        warn_of_spill(tally, self.period)
-        if self.plan:
-            return estimate_replicates(tally, block, starts, self.options, self.plan)
-        return estimate(tally, starts, self.options)
-
-
-def _split(key: Array, size: int) -> tuple[Array, Array]:
-    """As `numpy.divmod`, which is several times slower."""
-    rest = key // size
-    return rest, key - rest * size

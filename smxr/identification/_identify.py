@@ -1,8 +1,9 @@
 """`identify`: a model from a sojourn table or from series of states."""
 
 import math
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,38 +13,35 @@ import xarray as xr
 from smxr._durations import time_unit_name
 from smxr._errors import InputError, show
 from smxr._limits import check_model_size
-from smxr._ragged import heads
-from smxr._types import Duration, Label
-from smxr.identification._bootstrap_replicates import estimate_replicates
-from smxr.identification._bootstrap_units import Bootstrap
+from smxr._types import ByState, Duration, Label, Record, States
 from smxr.identification._dask_graph import lazy_arrays
-from smxr.identification._data_warnings import warn_of_spill, warn_of_weak_data
-from smxr.identification._estimate_members import estimate
 from smxr.identification._from_series import SeriesJob
+from smxr.identification._from_table import table_arrays
 from smxr.identification._initial_counts import with_initial
-from smxr.identification._options import Options, check_count, read_options
-from smxr.identification.nonparametric._sojourn_counts import table_entries
+from smxr.identification._options import Families, IdentifyOptions, read_options
+from smxr.identification._resampling import Bootstrap
 from smxr.model._schema import CORE, FIELDS, assemble, label_list
 from smxr.observations._find_time import is_dated
 from smxr.observations._from_pandas import as_xarray
-from smxr.observations._scanner import Scanner
 from smxr.observations._sojourn_table import read_sojourn_table
 from smxr.observations._state_codes import recorded, series_labels
-from smxr.observations._time_axis import calendar_groups, calendar_period, on_time_axis
+from smxr.observations._time_axis import calendar_groups, on_time_axis
 
+# Atoms of an empirical law on a grid, where dask must know every shape beforehand.
+# This many keep weather windows within about 1%, at 40 kB a cell of six states.
 _GRID_ATOMS = 64
 
 
 def identify(
-    data: Any,
+    data: Record,
     *,
     time_unit: str,
     states: Sequence[Label] | None = None,
-    families: Any = "auto",
+    families: Families = "auto",
     method: str = "mle",
-    by: Any = None,
-    absorbing: Any = (),
-    initial_counts: Any = None,
+    by: Hashable | Sequence[Hashable] | None = None,
+    absorbing: States = (),
+    initial_counts: ByState[float] | None = None,
     max_gap: Duration | None = None,
     alpha: float = 0.05,
     resolution: Duration | None = None,
@@ -112,191 +110,142 @@ def identify(
     >>> smxr.limit_probabilities(model).to_series().round(3).to_dict()
     {'down': 0.1, 'up': 0.9}
     """
-    request = Request(
-        time_unit,
-        states,
-        families,
-        method,
-        by,
-        absorbing,
-        initial_counts,
-        max_gap,
-        alpha,
-        resolution,
-        min_observations,
-        max_atoms,
-    )
-    return run(data, request, None)
+    return identify_members(**locals(), bootstrap=None)
 
 
-@dataclass(frozen=True)
-class Request:
-    """The arguments of `identify`, as given."""
+class _Identified(NamedTuple):
+    """A model's variables, NumPy or dask, and all that is needed to label them."""
 
-    time_unit: str
-    states: Sequence[Label] | None
-    families: Any
-    method: str
-    by: Any
-    absorbing: Any
-    initial_counts: Any
-    max_gap: Duration | None
-    alpha: float
-    resolution: Duration | None
-    min_observations: int
-    max_atoms: int | None
-
-    @property
-    def keys(self) -> list[Any]:
-        return [] if self.by is None else label_list(self.by)
-
-    def options(self, labels: list[Label]) -> Options:
-        if self.max_atoms is not None:
-            check_count(self.max_atoms, "max_atoms")
-        options = read_options(
-            labels,
-            self.families,
-            self.method,
-            self.absorbing,
-            self.alpha,
-            self.min_observations,
-        )
-        return replace(options, atoms=self.max_atoms)
-
-
-class _Found(NamedTuple):
-    arrays: dict[str, Any]
-    options: Options
+    variables: dict[str, Any]
+    options: IdentifyOptions
     dims: list[Hashable]
     coords: dict[Hashable, Any]
     step: float
 
 
-def run(data: Any, request: Request, bootstrap: Bootstrap | None) -> xr.Dataset:
-    """Identify a model, or bootstrap replicates of it."""
-    unit = time_unit_name(request.time_unit)
-    if isinstance(data, pd.DataFrame):
-        found = _from_table(data, unit, request, bootstrap)
-    elif isinstance(data := as_xarray(data), xr.DataArray):
-        found = _from_series(data, unit, request, bootstrap)
-    else:
+def identify_members(
+    data: Record,
+    *,
+    bootstrap: Bootstrap | None,
+    time_unit: str,
+    states: Sequence[Label] | None,
+    by: Hashable | Sequence[Hashable] | None,
+    initial_counts: ByState[float] | None,
+    max_gap: Duration | None,
+    resolution: Duration | None,
+    **fitting: Any,
+) -> xr.Dataset:
+    """Identify a model, or replicates of it, from all the arguments of `identify`.
+
+    `fitting` goes to `read_options`, once the data have told the labels.
+    """
+    unit = time_unit_name(time_unit)
+    if not isinstance(data, pd.DataFrame) and not isinstance(
+        data := as_xarray(data), xr.DataArray
+    ):
         raise InputError(
             "identify needs a sojourn table or a DataArray of states, but got a "
             f"{type(data).__name__}. Turn measurements into states with smxr.classify."
         )
-    arrays, options, dims, coords, step = found
+    route = _from_table if isinstance(data, pd.DataFrame) else _from_series
+    variables, options, dims, coords, step = route(
+        data,
+        partial(read_options, time_unit=unit, **fitting),
+        unit=unit,
+        states=states,
+        by=[] if by is None else label_list(by),
+        max_gap=max_gap,
+        resolution=resolution,
+        bootstrap=bootstrap,
+    )
     if bootstrap:
         dims = [*dims, "replicate"]
         coords = coords | {"replicate": np.arange(bootstrap.replicates)}
-    for name in [*dims, *found.coords]:
+    for name in [*dims, *coords]:
         if name in (*CORE, *FIELDS) or dims.count(name) > 1:
             raise InputError(
                 f"The model needs the name {show(name)} for itself. Rename that "
                 "dimension or coordinate of the data."
             )
-    model = assemble(arrays, options.labels, unit, dims, coords, options.parameters)
+    model = assemble(variables, options.labels, unit, dims, coords, options.parameters)
     model.attrs = {"method": options.method, "alpha": options.alpha}
     if step:
         model.attrs["resolution"] = f"{step:.12g} {unit}"
-    if request.initial_counts is not None:
-        model = with_initial(model, request.initial_counts, options)
+    if initial_counts is not None:
+        model = with_initial(model, initial_counts, options)
     if isinstance(data, xr.DataArray):
         model = _with_description(model, data, options.labels)
     return model.transpose("replicate", ...) if bootstrap else model
 
 
 def _from_table(
-    data: pd.DataFrame, unit: str, request: Request, bootstrap: Bootstrap | None
-) -> _Found:
-    if request.max_gap is not None:
+    data: pd.DataFrame,
+    options_for: Callable[[list[Label]], IdentifyOptions],
+    *,
+    unit: str,
+    states: Sequence[Label] | None,
+    by: list[Hashable],
+    max_gap: Duration | None,
+    resolution: Duration | None,
+    bootstrap: Bootstrap | None,
+) -> _Identified:
+    if max_gap is not None:
         raise InputError(
-            f"max_gap is {show(request.max_gap)}, but a sojourn table has no gaps left "
-            "to bridge. Pass it to smxr.sojourns, or give identify the series."
+            f"max_gap is {show(max_gap)}, but a sojourn table has no gaps left to "
+            "bridge. Pass it to smxr.sojourns, or give identify the series."
         )
-    table = read_sojourn_table(
-        data,
-        unit,
-        states=request.states,
-        by=request.keys,
-        resolution=request.resolution,
-    )
-    options = request.options(table.labels)
+    table = read_sojourn_table(data, unit, states=states, by=by, resolution=resolution)
+    options = options_for(table.labels)
     options = replace(options, absorbing=options.absorbing | table.final_states)
-    tally, shape = (
-        table_entries(table),
-        tuple(len(values) for values in table.groups.values()),
-    )
-    first_row = tally.row[heads(table.realization)]
-    starts = (
-        None
-        if table.calendar_keys
-        else np.bincount(first_row, minlength=tally.rows).reshape(-1, tally.n)
-    )
-    if bootstrap is None:
-        found = estimate(tally.collapse()[0], starts, options)
-    else:
-        check_model_size(tally.members * bootstrap.replicates, tally.n)
-        units, plan = bootstrap.table_units(table, unit)
-        if starts is not None and len(plan.stratum) == len(first_row):
-            starts = first_row  # The units are the realizations, starts included.
-        found = estimate_replicates(tally, units, starts, options, plan)
-        shape += (bootstrap.replicates,)
-    warn_of_weak_data(found, options.labels)
-    warn_of_spill(
-        tally, calendar_period([k for k in request.keys if k not in data], unit)
-    )
-    arrays = {k: v.reshape(shape + v.shape[1:]) for k, v in found.arrays.items()}
-    return _Found(arrays, options, list(table.groups), dict(table.groups), tally.step)
+    variables = table_arrays(table, options, bootstrap)
+    return _Identified(variables, options, by, dict(table.groups), table.step)
 
 
 def _from_series(
-    data: xr.DataArray, unit: str, request: Request, bootstrap: Bootstrap | None
-) -> _Found:
-    data, axis, times = on_time_axis(data, unit, request.resolution)
+    data: xr.DataArray,
+    options_for: Callable[[list[Label]], IdentifyOptions],
+    *,
+    unit: str,
+    states: Sequence[Label] | None,
+    by: list[Hashable],
+    max_gap: Duration | None,
+    resolution: Duration | None,
+    bootstrap: Bootstrap | None,
+) -> _Identified:
+    data, axis, times = on_time_axis(data, unit, resolution)
     if not data.size:
         raise InputError(
             f"The states have the shape {data.shape}. Check the selection."
         )
-    options = request.options(series_labels(data, request.states))
-    if options.family_names and options.atoms is None:
+    options, cells = options_for(series_labels(data, states)), data.size // len(times)
+    if options.family_names and options.max_atoms is None:
         # Durations 1, 2, ..., k steps take up k (k + 1) / 2 of them.
         most = math.isqrt(2 * int(axis.position[-1]) + 2) + 1
-        single = data.size == len(times)
-        options = replace(options, atoms=most if single else min(most, _GRID_ATOMS))
-    coords: dict[Hashable, Any] = {
-        name: coord.variable
-        for name, coord in data.coords.items()
-        if axis.dim not in coord.dims and name not in request.keys
-    }
-    group, shape = np.zeros(len(times), dtype=np.int32), []
-    for key in request.keys:
-        own, coords[key] = calendar_groups(times, key)
-        group = group * len(coords[key]) + own
-        shape.append(len(coords[key]))
-    groups, plan = math.prod(shape), None
-    if bootstrap:
-        yearly = is_dated(times.values) and "year" not in request.keys
-        group, plan = bootstrap.series_units(axis, group, unit, yearly)
-        groups = len(plan.stratum)
-    max_gap = axis.steps_within(request.max_gap, unit)
-    scanner = Scanner(
-        options.labels, axis.position, group.astype(np.int32), groups, max_gap
+        most = most if cells == 1 else min(most, _GRID_ATOMS)
+        options = replace(options, max_atoms=most)
+    group, calendar = np.zeros(len(times), dtype=int), {}
+    for key in by:
+        codes, calendar[key] = calendar_groups(times, key)
+        group = group * len(calendar[key]) + codes
+    job = SeriesJob.on_axis(
+        axis,
+        group,
+        calendar=calendar,
+        dated=is_dated(times.values),
+        max_gap=max_gap,
+        options=options,
+        bootstrap=bootstrap,
     )
-    job = SeriesJob(
-        scanner,
-        axis.step,
-        tuple(shape),
-        calendar_period(request.keys, unit),
-        options,
-        plan,
-    )
+    variables: dict[str, Any]
     if data.chunks:
-        arrays = lazy_arrays(data.data, job)
+        variables = lazy_arrays(data.data, job)
     else:
-        members = data.size // len(times) * math.prod(job.own_shape)
-        check_model_size(members, len(options.labels), options.atoms or 1)
-        arrays = job.run(data.values)
-    return _Found(arrays, options, [*data.dims[:-1], *request.keys], coords, axis.step)
+        members = cells * math.prod(job.cell_shape)
+        check_model_size(members, len(options.labels), options.max_atoms or 1)
+        variables = job.run(data.values)
+    coords = {k: v.variable for k, v in data.coords.items() if axis.dim not in v.dims}
+    dims = [*data.dims[:-1], *by]
+    return _Identified(variables, options, dims, coords | calendar, axis.step)
 
 
 def _with_description(

@@ -1,17 +1,18 @@
 """Initial probabilities from the user's own counts."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from smxr._errors import InputError, listing, warn
-from smxr.identification._options import Options
+from smxr._types import ByState
+from smxr.identification._options import IdentifyOptions
 from smxr.model._labelled import along_states, join_exactly, numbers
 from smxr.model._validate import refuse
 
 
-def with_initial(model: xr.Dataset, given: Any, options: Options) -> xr.Dataset:
+def with_initial(
+    model: xr.Dataset, given: ByState[float], options: IdentifyOptions
+) -> xr.Dataset:
     """Replace the counted starts. One in a state that is never left cannot be used."""
     name = "initial_counts"
     counts = numbers(along_states(given, options.labels, name, 0.0), name)

@@ -1,14 +1,15 @@
 """The options of `identify`, checked once and shared by every member."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from smxr._errors import InputError, choices, show
-from smxr._types import Array, Label
-from smxr.distributions._family import VECTORS, Family, supplies
+from smxr._types import Array, Label, States
+from smxr.distributions._family import VECTORS, Family, is_discrete
 from smxr.distributions._registry import get_family
 from smxr.identification.diagnostics._test_result import check_alpha
 from smxr.identification.parametric._histogram_method import check_classic
@@ -28,22 +29,28 @@ AUTO = {
         "chimney",
     ),
 }
-NONE = -1
+NO_CANDIDATE = -1
+
+# One name or several; or these for some pairs of ``(state, next_state)``.
+Families: TypeAlias = (
+    str | Sequence[str] | Mapping[tuple[Label, Label], str | Sequence[str]] | None
+)
 
 
-@dataclass(frozen=True, eq=False)
-class Options:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class IdentifyOptions:
     """Plain data, so that dask workers find the families through their own plugins."""
 
     labels: list[Label]
+    time_unit: str
     absorbing: Array  # (n,)
     method: str
     alpha: float
     min_observations: int
     family_names: tuple[str, ...]  # Empty for probabilities and means only.
-    candidates: Array  # (n, n, most): indices into the names, padded with NONE.
+    candidates: Array  # (n, n, most): indices into the names, padded with NO_CANDIDATE.
     named: Array  # (n, n): the user named one family, which is kept if rejected.
-    atoms: int | None = None  # The length of that dimension; None for as needed.
+    max_atoms: int | None  # The length of that dimension; None for as needed.
 
     @property
     def families(self) -> tuple[Family, ...]:
@@ -65,67 +72,77 @@ def check_method(method: str) -> None:
         raise InputError(f"Unknown method {show(method)}. {choices(method, AUTO)}")
 
 
-def check_count(value: Any, name: str, least: int = 1) -> None:
-    """Refuse anything but a whole number from `least` up."""
-    if not isinstance(value, int | np.integer) or value < least:
-        raise InputError(
-            f"{name} is {show(value)}. Give a whole number from {least} up."
-        )
-
-
-def is_discrete(family: Family) -> bool:
-    """Tell whether the family's laws consist of atoms, and so have no likelihood."""
-    return supplies(family, "point_masses")
+def check_count(value: object, name: str) -> None:
+    """Refuse anything but a whole number from 1 up."""
+    if not isinstance(value, int | np.integer) or value < 1:
+        raise InputError(f"{name} is {show(value)}. Give a whole number from 1 up.")
 
 
 def read_options(
     labels: list[Label],
-    families: Any,
+    *,
+    time_unit: str,
+    families: Families,
     method: str,
-    absorbing: Any,
+    absorbing: States | None,
     alpha: float,
     min_observations: int,
-) -> Options:
+    max_atoms: int | None,
+) -> IdentifyOptions:
     """Check the options, and list each transition's candidate families."""
     check_method(method)
     check_alpha(alpha)
     check_count(min_observations, "min_observations")
-    n = len(labels)
-    names: dict[str, int] = {}
-    rules: list[tuple[Any, list[int], bool]] = []
-    if families is not None:
-        special = families if isinstance(families, Mapping) else {}
-        general = "auto" if isinstance(families, Mapping) else families
-        for pair, given in [(None, general), *special.items()]:
-            own = [names.setdefault(k, len(names)) for k in _candidates(given, method)]
-            where = ... if pair is None else _pair(labels, pair)
-            rules.append((where, own, isinstance(given, str) and given != "auto"))
-        names.setdefault("uniform", len(names))
-    candidates = np.full((n, n, max((len(r[1]) for r in rules), default=0)), NONE)
-    named = np.zeros((n, n), dtype=bool)
-    for where, own, single in rules:
-        candidates[where] = own + [NONE] * (candidates.shape[-1] - len(own))
-        named[where] = single
-    declared = state_mask(labels, () if absorbing is None else absorbing, "absorbing")
-    return Options(
-        labels,
-        declared,
-        method,
-        alpha,
-        min_observations,
-        tuple(names),
-        candidates,
-        named,
+    if max_atoms is not None:
+        check_count(max_atoms, "max_atoms")
+    names, candidates, named = _candidate_table(labels, families, method)
+    declared = () if absorbing is None else absorbing
+    return IdentifyOptions(
+        labels=labels,
+        time_unit=time_unit,
+        absorbing=state_mask(labels, declared, "absorbing"),
+        method=method,
+        alpha=alpha,
+        min_observations=min_observations,
+        family_names=names,
+        candidates=candidates,
+        named=named,
+        max_atoms=max_atoms,
     )
 
 
-def _pair(labels: list[Label], pair: Any) -> tuple[int, ...]:
+def _candidate_table(
+    labels: list[Label], families: Families, method: str
+) -> tuple[tuple[str, ...], Array, Array]:
+    """Return `family_names`, `candidates` and `named` of the options."""
+    shape = len(labels), len(labels)
+    named = np.zeros(shape, dtype=bool)
+    if families is None:
+        return (), np.full((*shape, 0), NO_CANDIDATE), named
+    # Each rule is an index of transitions and what the user gave; later ones override.
+    rules: list[tuple[tuple[int, ...], str | Sequence[str]]]
+    if isinstance(families, Mapping):
+        rules = [((), "auto"), *((_pair(labels, k), v) for k, v in families.items())]
+    else:
+        rules = [((), families)]
+    offers = [_candidates(given, method) for _, given in rules]
+    # Equal durations get a uniform law, whatever was asked for.
+    names = tuple(dict.fromkeys([*itertools.chain(*offers), "uniform"]))
+    candidates = np.full((*shape, max(map(len, offers))), NO_CANDIDATE)
+    for (where, given), offer in zip(rules, offers, strict=True):
+        candidates[where] = NO_CANDIDATE
+        candidates[where][..., : len(offer)] = [names.index(name) for name in offer]
+        named[where] = isinstance(given, str) and given != "auto"
+    return names, candidates, named
+
+
+def _pair(labels: list[Label], pair: object) -> tuple[int, ...]:
     if not (isinstance(pair, tuple) and len(pair) == 2):
         raise InputError(f"families has the key {show(pair)}. Use (state, next_state).")
     return tuple(position(labels, label, "families") for label in pair)
 
 
-def _candidates(given: Any, method: str) -> list[str]:
+def _candidates(given: str | Sequence[str], method: str) -> list[str]:
     auto = isinstance(given, str) and given == "auto"
     found = [
         get_family(name, "in families")

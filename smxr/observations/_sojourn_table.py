@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from smxr._durations import as_durations, duration, time_unit_name
 from smxr._errors import InputError, choices, listing, show
 from smxr._limits import check_model_size, check_states
-from smxr._ragged import heads
+from smxr._ragged import group_starts
 from smxr._types import Array, Duration, Label
 from smxr.model._schema import CORE, FIELDS, label_array
 from smxr.observations._censoring_marks import marks_among_next_states
@@ -125,7 +125,7 @@ def read_sojourn_table(
     order, realization = _realizations(table, member, state, next_state)
     if not count.all():
         kept = count[order] > 0
-        order, realization = order[kept], np.cumsum(heads(realization[kept])) - 1
+        order, realization = order[kept], np.cumsum(group_starts(realization[kept])) - 1
     return SojournTable(
         labels=labels,
         groups=groups,
@@ -293,7 +293,7 @@ def _realizations(
         keys.append(pd.factorize(column, sort=True)[0])
     starts = [pd.factorize(table["start"], sort=True)[0]] if "start" in table else []
     order = np.lexsort([*starts, *keys[::-1]])
-    head = heads(*(key[order] for key in keys))
+    head = group_starts(*(key[order] for key in keys))
     if len(keys) == 1 and not starts:
         head[1:] |= state[order][1:] != next_state[order][:-1]
     return order, np.cumsum(head) - 1

@@ -1,7 +1,5 @@
 """One series of states into a sojourn table."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,15 +7,15 @@ import xarray as xr
 from smxr._durations import time_unit_name
 from smxr._errors import InputError, listing
 from smxr._types import Duration
-from smxr.observations import _runs
 from smxr.observations._from_pandas import as_xarray
-from smxr.observations._state_codes import encode, series_labels
+from smxr.observations._runs import find_runs, join_runs, place_runs
+from smxr.observations._state_codes import series_labels, state_codes
 from smxr.observations._table_unit import stamp
 from smxr.observations._time_axis import local_times, on_time_axis
 
 
 def sojourns(
-    states: Any, *, time_unit: str, max_gap: Duration | None = None
+    states: xr.DataArray | pd.Series, *, time_unit: str, max_gap: Duration | None = None
 ) -> pd.DataFrame:
     """List the sojourns of one series of states.
 
@@ -67,18 +65,18 @@ def sojourns(
     states = states.compute()
     labels = series_labels(states, None)
     n = len(labels)
-    codes = encode(states.values.reshape(1, -1), labels)
-    found = _runs.scan(codes, _runs.segments(axis.position), n)
-    runs = _runs.select(found, found.state < n, axis.position)
-    runs = _runs.join(runs, n, axis.steps_within(max_gap, unit))
-    following = np.where(runs.following == n, -1, runs.following.astype(int))
+    codes = state_codes(states.values.reshape(1, -1), labels)
+    found = find_runs(codes, axis.position, n)
+    runs = place_runs(found, found.state < n, axis.position)
+    runs = join_runs(runs, n, axis.steps_within(max_gap, unit))
+    following = np.where(runs.next_state == n, -1, runs.next_state.astype(int))
     table = pd.DataFrame(
         {
             "state": pd.Categorical.from_codes(runs.state.astype(int), labels),
             "next_state": pd.Categorical.from_codes(following, labels),
             "duration": (runs.stop - runs.start) * axis.step,
             "start": pd.Series(local_times(times)).array[runs.column],
-            "left_censored": runs.left,
+            "left_censored": runs.left_censored,
         }
     )
     return stamp(table, unit, axis.step)

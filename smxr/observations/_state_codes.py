@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,23 +12,24 @@ from smxr._limits import MAX_STATES, check_states
 from smxr._types import Array, Label
 from smxr.model._schema import label_array, plain_label
 
-_TILE = 1 << 18
+_TILE = 1 << 18  # Samples coded at a time; they stay in the processor's cache.
+_TILE_CELLS = 1024  # If time is stored first: whole memory pages of each step.
 
 
-def natural_order(values: Iterable[Any], source: str) -> list[Label]:
+def natural_order(values: Iterable[object], source: str) -> list[Label]:
     """Check the labels that were found, and sort them so that z2 comes before z10."""
     labels = label_array(dict.fromkeys(map(plain_label, values)), source).tolist()
 
-    def key(label: Label) -> Any:
+    def key(label: Label) -> tuple[list[Label], Label]:
         if not isinstance(label, str):
-            return label
+            return [], label
         parts = re.split(r"([0-9]{1,18})", label)
         return [int(part) if k % 2 else part for k, part in enumerate(parts)], label
 
     return sorted(labels, key=key)
 
 
-def recorded(data: xr.DataArray, name: str) -> list[Any]:
+def recorded(data: xr.DataArray, name: str) -> list[Label]:
     """Return a list that `classify` left in the attributes, if it still applies."""
     compared = data.dtype == bool  # As from ``states > 2``, which keeps attributes.
     return [] if compared else np.atleast_1d(data.attrs.get(name, [])).tolist()
@@ -51,7 +51,7 @@ def series_labels(data: xr.DataArray, states: Sequence[Label] | None) -> list[La
     return natural_order(found, "The series")
 
 
-def lookup(found: Iterable[Any], labels: list[Label], source: str) -> Array:
+def lookup(found: Iterable[object], labels: list[Label], source: str) -> Array:
     """Return the code of each distinct value, with the missing code appended."""
     index = {label: code for code, label in enumerate(labels)}
     codes = []
@@ -65,12 +65,16 @@ def lookup(found: Iterable[Any], labels: list[Label], source: str) -> Array:
     return np.array([*codes, len(labels)], dtype=np.min_scalar_type(len(labels)))
 
 
-def encode(values: Array, labels: list[Label]) -> Array:
+def state_codes(values: Array, labels: list[Label]) -> Array:
     """Code ``(cells, steps)`` labels of any memory layout, with time contiguous."""
     codes = np.empty(values.shape, dtype=np.min_scalar_type(len(labels)))
     numbered = values.dtype.kind in "fiu" and labels == list(range(len(labels)))
     time_first = abs(values.strides[0]) < abs(values.strides[1])
-    rows = min(len(values), 1024) if time_first else max(1, _TILE // values.shape[1])
+    rows = (
+        min(len(values), _TILE_CELLS)
+        if time_first
+        else max(1, _TILE // values.shape[1])
+    )
     columns = max(1, _TILE // rows)
     for row in range(0, len(values), rows):
         for column in range(0, values.shape[1], columns):

@@ -1,8 +1,7 @@
 """The time axis of a series: finding it, its step, its gaps and its calendar."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -70,7 +69,9 @@ def on_time_axis(
     return data.transpose(..., dim), TimeAxis(dim, step, position), data[name]
 
 
-def calendar_groups(times: Any, key: str) -> tuple[Array, Array]:
+def calendar_groups(
+    times: xr.DataArray | pd.Series, key: Hashable
+) -> tuple[Array, Array]:
     """Group dates by month, season or year: each one's group, and the labels."""
     if key not in CALENDAR:
         raise InputError(
@@ -90,13 +91,15 @@ def calendar_groups(times: Any, key: str) -> tuple[Array, Array]:
     return group, np.array(SEASONS)[labels] if key == "season" else labels.astype(int)
 
 
-def calendar_period(keys: list[str], unit: str) -> float:
+def calendar_period(keys: Iterable[Hashable], unit: str) -> float:
     """Return the length of the groups that `keys` make; 0 if there are none."""
     months = {"month": 1, "season": 3, "year": 12}
-    return min((months[key] for key in keys), default=0) * conversion("months", unit)
+    return min((months[str(key)] for key in keys), default=0) * conversion(
+        "months", unit
+    )
 
 
-def local_times(times: xr.DataArray) -> Any:
+def local_times(times: xr.DataArray) -> xr.DataArray | pd.Series:
     """Give dates back the zone that they had in pandas, if they had one."""
     if "timezone" not in times.attrs or times.dtype.kind != "M":
         return times

@@ -9,8 +9,8 @@ import xarray as xr
 from smxr._durations import duration
 from smxr._errors import InputError, show
 from smxr._types import Array, Duration, Label, States
+from smxr.distributions._family import is_discrete
 from smxr.distributions._registry import get_family
-from smxr.identification._options import is_discrete
 from smxr.model._members import checked
 from smxr.model._schema import PAIR, labels_of, text, time_unit
 from smxr.plot._labels import legend_layout, literal, state_names

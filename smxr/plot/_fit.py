@@ -1,5 +1,6 @@
 """A sojourn law against its data: the histogram and the Q-Q plot."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,16 +9,13 @@ import xarray as xr
 
 from smxr._durations import durations
 from smxr._errors import InputError, listing, show
-from smxr._types import Array, Label
+from smxr._types import Array, Durations, Label, Record
 from smxr.distributions._distribution import Distribution
+from smxr.distributions._family import is_discrete
 from smxr.distributions._registry import get_family
-from smxr.identification._estimate_members import estimate
-from smxr.identification._options import is_discrete, read_options
 from smxr.identification.diagnostics._histogram import histogram as papers_histogram
-from smxr.identification.nonparametric._sojourn_counts import table_entries
 from smxr.model._laws import sojourn_distribution
 from smxr.model._schema import (
-    assemble,
     label_list,
     labels_of,
     position,
@@ -26,16 +24,15 @@ from smxr.model._schema import (
 )
 from smxr.model._status import STATUS_NAMES, Status
 from smxr.model._validate import laws_of
-from smxr.observations._sojourn_table import read_sojourn_table
 from smxr.plot._labels import literal
-from smxr.plot._observed import Observed, as_recorded, observe
+from smxr.plot._observed import Observed, as_recorded, identify_exits, observe
 from smxr.plot._panels import NothingToDraw, Panels
 from smxr.plot._record import member_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_BINS = 60
+_MOST_BINS = 60  # More would be too narrow to see.
 
 
 class _Jump:
@@ -47,23 +44,23 @@ class _Jump:
         self.member, labels = member, labels_of(member)
         i = position(labels, state, "state")
         j = position(labels, next_state, "next_state")
-        self.pair, self.own = (labels[i], labels[j]), member.isel(state=i, next_state=j)
-        if not self.own["transition_probability"] > 0:
+        self.pair, self.transition = (
+            (labels[i], labels[j]),
+            member.isel(state=i, next_state=j),
+        )
+        if not self.transition["transition_probability"] > 0:
             raise NothingToDraw(
                 f"The model has no jump from {show(state)} to {show(next_state)}. See "
                 "smxr.summary(model) for the jumps it has."
             )
-        tally = table_entries(
-            read_sojourn_table(table, time_unit(member), states=labels)
-        ).collapse()[0]
-        self.tally, self.seen = tally.take(tally.row == i), observe(tally, member, i, j)
+        self.table, self.seen = table, observe(table, member, i, j)
         self.name = literal(f"sojourn {labels[i]} → {labels[j]} [{time_unit(member)}]")
 
     def rounds(self, law: Distribution) -> bool:
         """Tell whether `law` describes durations before they were rounded."""
         classic = self.member.attrs.get("method") == "classic"
-        stand_in = _word(self.own, "fit_status") == STATUS_NAMES[Status.EQUAL]
-        return bool(self.seen.sampling.step) and not (
+        stand_in = _word(self.transition, "fit_status") == STATUS_NAMES[Status.EQUAL]
+        return bool(self.seen.rounding.step) and not (
             classic or stand_in or _discrete(law)
         )
 
@@ -73,40 +70,30 @@ class _Jump:
         The other exits keep their families, since censored sojourns tie them together.
         """
         member, (state, next_state) = self.member, self.pair
-        labels, row = labels_of(member), member.sel(state=state)
+        row = member.sel(state=state)
         exits = row["next_state"].values[row["transition_probability"].values > 0]
-        wanted = {
-            (state, label): _word(row.sel(next_state=label), "family") or "empirical"
+        families = {
+            label: _word(row.sel(next_state=label), "family") or "empirical"
             for label in exits.tolist()
         }
-        options = read_options(
-            labels,
-            wanted | {self.pair: family},
-            member.attrs.get("method", "mle"),
-            absorbing=exits,
-            alpha=member.attrs.get("alpha", 0.05),
-            min_observations=2,
+        refitted = identify_exits(
+            self.table, member, state, families | {next_state: family}
         )
-        found = estimate(self.tally, None, options).arrays
-        arrays = {name: values[0] for name, values in found.items()}
-        model = assemble(
-            arrays, labels, time_unit(member), parameters=options.parameters
-        )
-        own = model.sel(state=state, next_state=next_state)
-        if _word(own, "family") != family:
-            return None, f"{family}: not fitted ({_word(own, 'fit_status')})"
-        return laws_of(own)[1].single(), f"{family}: {_verdict(own)}"
+        transition = refitted.sel(next_state=next_state)
+        if _word(transition, "family") != family:
+            return None, f"{family}: not fitted ({_word(transition, 'fit_status')})"
+        return laws_of(transition)[1].single(), f"{family}: {_verdict(transition)}"
 
     def law(self) -> tuple[Distribution, str]:
         """Return the model's law and its label."""
         law = sojourn_distribution(self.member, *self.pair)
-        return law, f"model, {law.family}: {_verdict(self.own)}"
+        return law, f"model, {law.family}: {_verdict(self.transition)}"
 
     @property
     def label(self) -> str:
         """Describe the data."""
         seen = self.seen
-        words = f"{seen.number.sum():,} sojourns"
+        words = f"{seen.size:,} sojourns"
         if seen.censored:
             words += f", adjusted for {seen.censored:,} censored"
         if (beyond := 1 - seen.chance.sum()) >= 0.005:
@@ -118,14 +105,14 @@ def _discrete(law: Distribution) -> bool:
     return is_discrete(get_family(law.family))
 
 
-def _word(own: xr.Dataset, name: str) -> str:
-    return text(own[name]).item() if name in own else ""
+def _word(transition: xr.Dataset, name: str) -> str:
+    return text(transition[name]).item() if name in transition else ""
 
 
-def _verdict(own: xr.Dataset) -> str:
+def _verdict(transition: xr.Dataset) -> str:
     """Put the test that `identify` made into words."""
-    pvalue = float(own.get("test_pvalue", np.nan))
-    verdict, status = _word(own, "test_verdict"), _word(own, "fit_status")
+    pvalue = float(transition.get("test_pvalue", np.nan))
+    verdict, status = _word(transition, "test_verdict"), _word(transition, "fit_status")
     number = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
     if status == STATUS_NAMES[Status.REJECTED]:
         return "all families rejected" + ("" if np.isnan(pvalue) else f", {number}")
@@ -136,11 +123,11 @@ def _verdict(own: xr.Dataset) -> str:
 
 def histogram(
     panels: Panels,
-    data: Any,
+    data: Record,
     state: Label,
     next_state: Label,
-    families: Any,
-    edges: Any,
+    families: str | Sequence[str] | None,
+    edges: Durations | None,
 ) -> Any:
     """Draw each member's histogram with its law, and with other `families`."""
     others = [] if families is None else label_list(families)
@@ -157,7 +144,7 @@ def histogram(
         jump = _Jump(member, member_table(data, member, panels.col), state, next_state)
         seen, bins = jump.seen, _edges(jump.seen, edges)
         laws: list[tuple[Distribution | None, str, str]] = []
-        laws += [(*jump.law(), "black")] if _word(jump.own, "family") else []
+        laws += [(*jump.law(), "black")] if _word(jump.transition, "family") else []
         laws += [(*jump.refit(name), f"C{k + 1}") for k, name in enumerate(others)]
         top = heights = _density(seen.time, seen.chance, bins)
         ax.stairs(heights, bins, fill=True, color="#a9c9e6", label=jump.label)
@@ -184,15 +171,15 @@ def histogram(
 
 def _edges(seen: Observed, given: Array | None) -> Array:
     """Return bin edges. Those of rounded durations lie midway between two steps."""
-    step, (low, high) = seen.sampling.step, seen.time[[0, -1]]
+    step, (low, high) = seen.rounding.step, seen.time[[0, -1]]
     if not step:
         if given is None and low < high:
-            return papers_histogram(np.repeat(seen.time, seen.number)).edges
+            return papers_histogram(np.linspace(low, high, seen.size)).edges
         return np.array([low / 2, 1.5 * low or 1]) if given is None else given
-    first = 0 if seen.sampling.zeros else 1
+    first = 0 if seen.rounding.sees_zeros else 1
     if given is None:
         first, last = round(low / step), round(high / step)
-        count = min(np.ceil(np.sqrt(seen.number.sum())), _MOST_BINS)
+        count = min(np.ceil(np.sqrt(seen.size)), _MOST_BINS)
         width = np.ceil((last - first + 1) / count)
         return (np.arange(first, last + width + 1, width) - 0.5) * step
     steps = np.unique(np.maximum(np.ceil(given / step - 1e-9), first))
@@ -216,7 +203,7 @@ def _density(time: Array, chance: Array, edges: Array) -> Array:
 def _curve(jump: _Jump, law: Distribution, edges: Array) -> tuple[Array, Array]:
     """Return the density of the durations as they would be recorded."""
     if jump.rounds(law):
-        knots, cdf = as_recorded(law, jump.seen.sampling, edges[-1])
+        knots, cdf = as_recorded(law, jump.seen.rounding, edges[-1])
         times, values = (knots[1:] + knots[:-1]) / 2, np.diff(cdf) / np.diff(knots)
     else:
         times = np.linspace(max(0, 2 * edges[0] - edges[1]), edges[-1], 600)
@@ -225,7 +212,7 @@ def _curve(jump: _Jump, law: Distribution, edges: Array) -> tuple[Array, Array]:
     return times[shown], values[shown]
 
 
-def qq(panels: Panels, data: Any, state: Label, next_state: Label) -> Any:
+def qq(panels: Panels, data: Record, state: Label, next_state: Label) -> Any:
     """Draw each distinct duration against the law's quantile at its middle rank."""
 
     def paint(ax: "Axes", member: xr.Dataset) -> None:
@@ -233,8 +220,8 @@ def qq(panels: Panels, data: Any, state: Label, next_state: Label) -> Any:
         seen, (law, label) = jump.seen, jump.law()
         levels = np.cumsum(seen.chance) - seen.chance / 2
         if jump.rounds(law):
-            end = float(law.ppf(1 - (1 - levels[-1]) / 1000)) + 2 * seen.sampling.step
-            knots, cdf = as_recorded(law, seen.sampling, end)
+            end = float(law.ppf(1 - (1 - levels[-1]) / 1000)) + 2 * seen.rounding.step
+            knots, cdf = as_recorded(law, seen.rounding, end)
             expected = np.interp(levels, cdf, knots)
         else:
             expected = np.asarray(law.ppf(levels))

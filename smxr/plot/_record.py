@@ -1,7 +1,6 @@
 """The observations that belong to one member of a model, as a sojourn table."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import xarray as xr
 
 from smxr._durations import as_durations, conversion, duration
 from smxr._errors import InputError, listing, show
+from smxr._types import Record
 from smxr.model._schema import labels_of, position, time_unit
 from smxr.observations._find_time import find_time
 from smxr.observations._from_pandas import as_xarray
@@ -19,7 +19,9 @@ from smxr.observations._time_axis import CALENDAR, calendar_groups
 from smxr.plot._panels import NothingToDraw
 
 
-def member_table(data: Any, member: xr.Dataset, col: Hashable | None) -> pd.DataFrame:
+def member_table(
+    data: Record, member: xr.Dataset, col: Hashable | None
+) -> pd.DataFrame:
     """Select by the member's scalar coordinates; times come in the model's unit.
 
     A coordinate selects along a dimension of a series, by a column of a table, or by
@@ -62,7 +64,7 @@ def member_table(data: Any, member: xr.Dataset, col: Hashable | None) -> pd.Data
     return table
 
 
-def _series(data: Any) -> xr.DataArray:
+def _series(data: Record) -> xr.DataArray:
     series = as_xarray(data)
     if not isinstance(series, xr.DataArray):
         raise InputError(

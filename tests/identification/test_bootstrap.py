@@ -32,6 +32,21 @@ def test_seasons_of_a_long_record_do_not_count_as_uncertainty():
         assert spread == pytest.approx(yearly.std() / 20**0.5, rel=0.15)
 
 
+@pytest.mark.parametrize("by", [None, "month"])
+def test_a_series_and_its_table_are_cut_into_the_same_blocks(by):
+    generator, time = np.random.default_rng(5), series([0] * 16 * 1461, step="6h").time
+    # Whole years are restless or quiet, which only yearly blocks can see.
+    restless = generator.uniform(0.2, 0.9, 17)[time.dt.year - 2020]
+    states = series(np.cumsum(generator.random(time.size) < restless) % 2, step="6h")
+    states = states.drop_isel(time=range(9000, 12_000))  # Under 15 years remain.
+    years = (states.diff("time") != 0).groupby("time.year").sum()
+    for data in states, smxr.sojourns(states, time_unit="hours"):
+        models = smxr.bootstrap(data, replicates=200, by=by, **OPTIONS)
+        jumps = models.transition_count.sum(["state", "next_state"])
+        spread = float((jumps.std("replicate") / jumps.mean("replicate")).mean())
+        assert spread == pytest.approx(float(years.std() / years.mean()) / 4, rel=0.3)
+
+
 def test_each_calendar_group_is_resampled_within_itself():
     values = markov_states(np.random.default_rng(4), 16 * 1461, n=2, stay=0.8)
     states = series(values, step="6h")

@@ -312,6 +312,19 @@ def test_one_failed_fit_does_not_stop_the_rest(plugins):
     assert (heavy.family, heavy.fit_status) == ("empirical", "failed")
 
 
+@pytest.mark.parametrize("fault", [ZeroDivisionError, MemoryError])
+def test_only_a_family_s_own_errors_are_laid_at_its_door(plugins, monkeypatch, fault):
+    def fail(*args, **kwargs):
+        raise fault
+
+    if fault is MemoryError:
+        monkeypatch.setattr(Lomax, "logpdf", fail)
+    else:
+        monkeypatch.setattr("smxr.distributions._rounding._pick", fail)
+    with pytest.raises(fault):
+        smxr.identify(competing(14), time_unit="h", families="lomax")
+
+
 def test_chi_square_agrees_with_scipy_on_given_edges():
     sample = stats.gamma(2, scale=3).rvs(200, random_state=16)
     edges = [0, 2, 4, 7, 11, np.inf]

@@ -1,19 +1,21 @@
 """Pearson's chi-square test, with the papers' bins."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from smxr._errors import InputError, listing, show
 from smxr._types import Array
 from smxr.distributions._distribution import Distribution
 from smxr.distributions._family import fitted_names
 from smxr.distributions._registry import get_family
-from smxr.distributions._rounding import Sampling
+from smxr.distributions._rounding import Rounding
 from smxr.identification.diagnostics._histogram import (
     bin_counts,
-    flat_sample,
     histogram,
+)
+from smxr.identification.diagnostics._samples import (
+    TIE_TOLERANCE,
+    flat_sample,
     read_resolution,
 )
 from smxr.identification.diagnostics._test_result import (
@@ -23,15 +25,15 @@ from smxr.identification.diagnostics._test_result import (
 )
 from smxr.observations._sampling_step import snap_to_step
 
-_LEAST_COUNT = 4
+_LEAST_COUNT = 4  # In a bin: the papers' rule.
 
 
 def chi_square_test(
-    sample: Any,
+    sample: ArrayLike,
     distribution: Distribution,
     *,
     alpha: float = 0.05,
-    edges: Any = None,
+    edges: ArrayLike | None = None,
     resolution: float | None = None,
     deducted_dof: int | None = None,
 ) -> TestResult:
@@ -75,20 +77,20 @@ def chi_square_test(
     (1.014, 4, 'accepted')
     """
     check_alpha(alpha)
-    sample, step = flat_sample(sample), read_resolution(resolution)
+    durations, step = flat_sample(sample), read_resolution(resolution)
     if not isinstance(distribution, Distribution) or np.ndim(distribution.sf(0)):
         raise InputError(
             f"distribution is {show(distribution)}. Give one law, from "
             "smxr.distribution or smxr.fit_distribution."
         )
-    sample = snap_to_step(sample, step)
+    durations = snap_to_step(durations, step)
     if edges is None:
-        edges = _merged(*histogram(sample))
+        bins = _merged(*histogram(durations))
     else:
-        edges = _checked_edges(edges, sample)
-    observed = bin_counts(sample, edges)
-    expected = len(sample) * _chances(
-        distribution, edges[1:-1], Sampling(step, sample.min() == 0)
+        bins = _checked_edges(edges, durations)
+    observed = bin_counts(durations, bins)
+    expected = len(durations) * _chances(
+        distribution, bins[1:-1], Rounding(step, sees_zeros=durations.min() == 0)
     )
     used = (expected > 0) | (observed > 0)
     with np.errstate(divide="ignore", over="ignore"):
@@ -101,19 +103,20 @@ def chi_square_test(
     return chi_square_result(statistic, int(used.sum()) - 1 - deducted_dof, alpha)
 
 
-def _chances(law: Distribution, inner: Array, sampling: Sampling) -> Array:
+def _chances(law: Distribution, inner: Array, rounding: Rounding) -> Array:
     """Return the chance of each bin, given the edges between bins."""
-    below = inner * (1 - 1e-12)  # Bins are closed on the left, atoms included.
-    if sampling.step:
-        below = np.floor(below / sampling.step) * sampling.step
+    below = inner * (1 - TIE_TOLERANCE)  # Bins are closed on the left, atoms included.
+    if rounding.step:
+        below = np.floor(below / rounding.step) * rounding.step
     values = {k: np.asarray(v)[None] for k, v in law.parameters.items()}
     with np.errstate(all="ignore"):
         first = np.zeros(len(inner), dtype=int)
-        reach = sampling.log_outlasting(get_family(law.family), values, first, below)
+        reach = rounding.log_survival(get_family(law.family), values, first, below)
     return np.maximum(-np.diff(np.exp(reach), prepend=1, append=0), 0)
 
 
 def _merged(edges: Array, counts: Array) -> Array:
+    """Merge bins from the left until each holds enough; a remainder joins the last."""
     kept, held = [edges[0]], 0
     for edge, count in zip(edges[1:], counts, strict=True):
         held += count
@@ -123,7 +126,7 @@ def _merged(edges: Array, counts: Array) -> Array:
     return np.array([*kept[: max(1, len(kept) - 1)], edges[-1]])
 
 
-def _checked_edges(given: Any, sample: Array) -> Array:
+def _checked_edges(given: ArrayLike, sample: Array) -> Array:
     edges = np.ravel(given)
     if (
         edges.dtype.kind not in "fiu"

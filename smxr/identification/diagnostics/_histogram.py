@@ -1,11 +1,16 @@
 """The histogram rule of Kołowrocki and Soszyńska-Budny."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from smxr._errors import InputError, show
 from smxr._types import Array
+from smxr.identification.diagnostics._samples import (
+    TIE_TOLERANCE,
+    flat_sample,
+)
 
 
 class Histogram(NamedTuple):
@@ -15,7 +20,7 @@ class Histogram(NamedTuple):
     counts: Array
 
 
-def histogram(sample: Any) -> Histogram:
+def histogram(sample: ArrayLike) -> Histogram:
     """Bin a sample of durations by the papers' rule.
 
     There are ``r = round(sqrt(n))`` bins, at least 2, of width
@@ -52,56 +57,5 @@ def histogram(sample: Any) -> Histogram:
 
 def bin_counts(sample: Array, edges: Array) -> Array:
     """Count in bins closed on the left, unmoved by rounding in a change of unit."""
-    index = np.searchsorted(edges[1:-1], sample * (1 + 1e-12), side="right")
+    index = np.searchsorted(edges[1:-1], sample * (1 + TIE_TOLERANCE), side="right")
     return np.bincount(index, minlength=len(edges) - 1)
-
-
-def read_sample(sample: Any, padding: bool = False) -> Array:
-    """Read durations as floats; with `padding`, NaN may fill up rows of a batch."""
-    try:
-        if np.asarray(sample).dtype.kind in "mMU":
-            raise TypeError(f"it has the type {np.asarray(sample).dtype}")
-        if np.ma.isMaskedArray(sample):
-            sample = np.ma.filled(sample.astype(float), np.nan)
-        values = np.atleast_1d(np.asarray(sample, dtype=float))
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"The sample cannot be read ({error}). Give durations as plain numbers."
-        ) from None
-    if not values.size:
-        raise InputError("The sample is empty. Give at least one duration.")
-    if not 0 <= values.min() <= values.max() < np.inf:
-        bad = ~(np.isfinite(values) & (values >= 0)) & ~(
-            (padding and values.ndim > 1) & np.isnan(values)
-        )
-        if bad.any():
-            first = np.argwhere(bad)[0].tolist()
-            raise InputError(
-                f"sample{first} is {show(values[tuple(first)])}, but a duration must "
-                "be finite and not negative. Correct or drop it."
-            )
-    return values
-
-
-def flat_sample(sample: Any) -> Array:
-    """Read one sample of durations."""
-    values = read_sample(sample)
-    if values.ndim > 1:
-        raise InputError(
-            f"The sample has the shape {values.shape}. Give one flat list."
-        )
-    return values
-
-
-def read_resolution(resolution: Any) -> float:
-    """Read a sampling step in the unit of a sample; 0 means exact."""
-    if resolution is None:
-        return 0.0
-    if not (
-        isinstance(resolution, int | float | np.number) and 0 <= resolution < np.inf
-    ):
-        raise InputError(
-            f"resolution is {show(resolution)}. Give the sampling step as a positive "
-            "number, in the unit of the sample."
-        )
-    return float(resolution)

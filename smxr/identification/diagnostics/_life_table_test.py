@@ -10,94 +10,109 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smxr._ragged import sums
+from smxr._ragged import group_sums
 from smxr._types import Array
 from smxr.distributions._evaluate import evaluate
-from smxr.distributions._family import fitted_names, widen
-from smxr.identification.parametric._likelihood import Fit, Sample, observe
+from smxr.distributions._family import widen
+from smxr.identification.parametric._likelihood import ExitLaws, log_chance
+from smxr.identification.parametric._state_batch import StateBatch
 
-_MOST_BINS = 20
-_TAIL_BINS = 6
-_LEAST_EXPECTED = 5
+# There are sqrt(n) equally likely bins, up to this many: more would spread a smooth
+# misfit over more degrees of freedom, and lose power.
+_MOST_EVEN_BINS = 20
+# The last is halved up to so often, since means and weather windows depend on the tail.
+_MOST_TAIL_BINS = 6
+_LEAST_EXPECTED = 5  # Cochran's rule, below which a count is far from normal.
 # With several exits, the laws under test also decide where censored sojourns belong.
 # Past this share of them the test would be judging its own assumption.
-MOST_CENSORED = 0.25
+_MOST_CENSORED_SHARE = 0.25
 
 
-class Tests(NamedTuple):
-    """One test for each exit. The p-value is NaN where it is undecided."""
+class FitTests(NamedTuple):
+    """One test for each exit, ``(s, j)``. The p-value is NaN where it is undecided."""
 
     statistic: Array
     dof: Array
     pvalue: Array
 
 
-def life_table_test(sample: Sample, fit: Fit, chance: Array) -> Tests:
-    """Test every fitted law; `chance` gives each censored sojourn's exit."""
+def life_table_test(batch: StateBatch, laws: ExitLaws, posterior: Array) -> FitTests:
+    """Test every fitted law. `posterior` ``(c, j)`` shares out censored sojourns."""
     from scipy import special
 
-    edges, fitted = _edges(sample, fit)
-    slots, bins = edges.shape
-    every = np.broadcast_to(np.arange(slots)[:, None], edges.shape)
-    finite = np.isfinite(edges)
+    residual, variance = _residuals(batch, laws, posterior)
+    # A bin with less variance is no normal variable: it adds no degree of freedom,
+    # though sojourns that the law does not expect there still count against it.
+    statistic = (residual**2 / np.maximum(variance, 1)).sum(axis=1).reshape(batch.shape)
+    n_bins = (variance >= 1).sum(axis=1).reshape(batch.shape)
+    dof = np.maximum(n_bins - laws.n_fitted(), 0)
+    trusted = batch.n_censored <= _MOST_CENSORED_SHARE * batch.n_sojourns
+    decided = (trusted[:, None] | (batch.shape[1] == 1)) & (dof > 0)
+    pvalue = np.where(decided, special.chdtrc(dof, statistic), np.nan)
+    return FitTests(statistic, dof.astype(float), pvalue)
+
+
+def _residuals(
+    batch: StateBatch, laws: ExitLaws, posterior: Array
+) -> tuple[Array, Array]:
+    """Return observed less expected endings, and their variance: ``(s * j, bins)``."""
+    edges = _upper_edges(batch, laws)
+    bounded = np.isfinite(edges)
+
+    def survival_at(transition: Array, t: Array) -> Array:
+        return np.exp(log_chance(batch, laws, transition, t, ending=False))
+
+    def tabulate(transition: Array, bin_: Array, values: Array) -> Array:
+        cell = transition * edges.shape[1] + bin_
+        return group_sums(cell, values, edges.size).reshape(edges.shape)
+
     survival = np.zeros(edges.shape)
-    survival[finite] = np.exp(observe(sample, fit, every[finite], edges[finite], False))
+    survival[bounded] = survival_at(np.nonzero(bounded)[0], edges[bounded])
     reaching = np.insert(survival[:, :-1], 0, 1.0, axis=1)
-    ending = np.nan_to_num(1 - survival / reaching).clip(0, 1)
+    hazard = np.nan_to_num(1 - survival / reaching).clip(0, 1)
 
-    def tabulate(slot: Array, column: Array, values: Array) -> Array:
-        return sums(slot * bins + column, values, slots * bins).reshape(slots, bins)
+    half_step = batch.rounding.step / 2  # Rounded times lie exactly on the edges.
+    bin_ = _bin_of(edges, batch.transition, batch.time - half_step)
+    observed = tabulate(batch.transition, bin_, batch.weight)
 
-    slack = sample.sampling.step / 2
-    column = _count_below(edges, sample.slot, sample.time - slack)
-    observed = tabulate(sample.slot, column, sample.weight)
-    slot = sample.cut_slot.ravel()
-    cut = np.repeat(sample.cut, sample.shape[1])
-    weight = (chance * sample.cut_weight[:, None]).ravel()
-    column = _count_below(edges, slot, cut + slack)
-    outlasting = np.exp(observe(sample, fit, slot, cut, False))
-    rest = np.nan_to_num(1 - survival[slot, column] / outlasting).clip(0, 1)
-    leaving = observed + tabulate(slot, column, weight)
+    # Each censored sojourn appears once for every exit, weighted by its posterior.
+    transition = batch.censored_transitions.ravel()
+    time = np.repeat(batch.censored_time, batch.shape[1])
+    weight = (posterior * batch.censored_weight[:, None]).ravel()
+    bin_ = _bin_of(edges, transition, time + half_step)
+    ends_unseen = 1 - survival[transition, bin_] / survival_at(transition, time)
+    ends_unseen = np.nan_to_num(ends_unseen).clip(0, 1)
+
+    leaving = observed + tabulate(transition, bin_, weight)
     at_risk = np.cumsum(leaving[:, ::-1], axis=1)[:, ::-1]
-    residual = observed + tabulate(slot, column, weight * rest) - at_risk * ending
-    variance = at_risk * ending * (1 - ending)
-    variance -= tabulate(slot, column, weight * rest * (1 - rest))
-    residual[~finite] = 0
-    statistic = (residual**2 / np.maximum(variance, 1)).sum(axis=1)
-    dof = np.maximum((variance >= 1).sum(axis=1) - fitted, 0)
-    statistic, dof = statistic.reshape(sample.shape), dof.reshape(sample.shape)
-    total = sample.censored + sample.complete.sum(axis=-1)
-    sound = (sample.censored <= MOST_CENSORED * total)[:, None] | (sample.shape[1] == 1)
-    pvalue = np.where(sound & (dof > 0), special.chdtrc(dof, statistic), np.nan)
-    return Tests(statistic, dof.astype(float), pvalue)
+    ended = observed + tabulate(transition, bin_, weight * ends_unseen)
+    missing = tabulate(transition, bin_, weight * ends_unseen * (1 - ends_unseen))
+    residual = np.where(bounded, ended - at_risk * hazard, 0)
+    return residual, at_risk * hazard * (1 - hazard) - missing
 
 
-def _edges(sample: Sample, fit: Fit) -> tuple[Array, Array]:
-    """Return each slot's upper bin edges, and how many parameters were fitted.
-
-    Bins are equally likely, and the last is halved again while enough is expected in
-    it, since means and weather windows depend on the tail.
-    """
-    size = sample.complete.reshape(-1, 1)
-    even = np.clip(np.floor(np.sqrt(size)), 2, _MOST_BINS)
-    k = np.arange(1, _MOST_BINS + _TAIL_BINS + 1)
+def _upper_edges(batch: StateBatch, laws: ExitLaws) -> Array:
+    """``(s * j, bins)``: each bin's upper edge; infinite from the last bin on."""
+    size = batch.n_complete.reshape(-1, 1)
+    even = np.clip(np.floor(np.sqrt(size)), 2, _MOST_EVEN_BINS)
+    k = np.arange(1, _MOST_EVEN_BINS + _MOST_TAIL_BINS + 1)
     beyond = np.where(k < even, 1 - k / even, 0.5 ** (k - even + 1) / even)
     beyond[(size * beyond < _LEAST_EXPECTED) | (k == k[-1])] = 0
-    edges, fitted = np.full(beyond.shape, np.inf), np.zeros(len(size), dtype=int)
-    for family, mask, values in fit.laws():
-        level = beyond[mask] * np.exp(sample.sampling.log_seen(family, values))[:, None]
+    edges = np.full(beyond.shape, np.inf)
+    for family, mask, values in laws.by_family():
+        seen = np.exp(batch.rounding.log_seen(family, values))
+        level = beyond[mask.ravel()] * seen[:, None]
         quantile = evaluate(family, "ppf", 1 - np.nan_to_num(level), widen(values))
-        edges[mask] = np.where(level > 0, quantile, np.inf)
-        fitted[mask] = len(fitted_names(family))
-    if step := sample.sampling.step:
-        edges = (
-            np.maximum(np.floor(edges / step), 0 if sample.sampling.zeros else 1) * step
-        )
-    return edges, fitted
+        edges[mask.ravel()] = np.where(level > 0, quantile, np.inf)
+    if step := batch.rounding.step:
+        shortest = 0 if batch.rounding.sees_zeros else 1
+        edges = np.maximum(np.floor(edges / step), shortest) * step
+    return edges
 
 
-def _count_below(edges: Array, slot: Array, t: Array) -> Array:
-    count = np.zeros(len(slot), dtype=int)
+def _bin_of(edges: Array, transition: Array, t: Array) -> Array:
+    """Count the edges of each time's `transition` that lie below it."""
+    count = np.zeros(len(transition), dtype=int)
     for column in edges.T:
-        count += column[slot] < t
+        count += column[transition] < t
     return count

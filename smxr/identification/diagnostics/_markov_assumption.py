@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smxr._ragged import tails
+from smxr._ragged import group_ends
 from smxr._types import Array, Duration
 from smxr.identification.diagnostics._test_result import (
     TestResult,
@@ -114,7 +114,7 @@ def check_assumptions(
     ]
     # Realizations that stop at a fixed time tie their sojourns' lengths together, by a
     # correlation of about the squared share of censored ones.
-    stopped = (table.censored & tails(table.realization)).mean()
+    stopped = (table.censored & group_ends(table.realization)).mean()
     if stopped**2 * len(rows) ** 0.5 > 0.2:
         results = [replace(r, pvalue=np.nan, rejected=None) for r in results]
     tests = pd.DataFrame(

@@ -1,14 +1,18 @@
 """Whether experiments agree, and the pooling of those that do."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from smxr._durations import as_durations, seconds_in
 from smxr._errors import InputError, listing, show
-from smxr.identification.diagnostics._histogram import flat_sample
+from smxr._types import Array
+from smxr.identification.diagnostics._samples import (
+    TIE_TOLERANCE,
+    flat_sample,
+)
 from smxr.identification.diagnostics._test_result import TestResult, check_alpha
 from smxr.model._schema import PAIR, label_array
 from smxr.observations._sojourn_table import read_sojourn_table, realizations
@@ -25,7 +29,9 @@ _REPORT = [
 ]
 
 
-def uniformity_test(first: Any, second: Any, *, alpha: float = 0.05) -> TestResult:
+def uniformity_test(
+    first: ArrayLike, second: ArrayLike, *, alpha: float = 0.05
+) -> TestResult:
     """Test whether two samples of durations have one law (Kolmogorov-Smirnov).
 
     The statistic is ``max |F1(t) - F2(t)| * sqrt(n1 n2 / (n1 + n2))``, with the
@@ -55,8 +61,7 @@ def uniformity_test(first: Any, second: Any, *, alpha: float = 0.05) -> TestResu
 
     check_alpha(alpha)
     one, other = np.sort(flat_sample(first)), np.sort(flat_sample(second))
-    # A change of unit may move equal durations apart by a bit; they still tie.
-    times = np.concatenate([one, other]) * (1 + 1e-12)
+    times = np.concatenate([one, other]) * (1 + TIE_TOLERANCE)
     below = [np.searchsorted(s, times, side="right") / len(s) for s in (one, other)]
     size = len(one) * len(other) / len(times)
     statistic = float(abs(below[0] - below[1]).max() * size**0.5)
@@ -122,14 +127,14 @@ def pool_experiments(
         seen = seen & ~rows["left_censored"].to_numpy()
     time = rows["duration"].to_numpy()
     keep = np.ones(len(rows), dtype=bool)
-    pools: dict[Any, Any] = {}
+    pools: dict[tuple[int, int], Array] = {}
     refused, report, names = set(), [], list(named)
     codes = [pd.factorize(rows[name])[0] for name in PAIR]
     groups = rows.groupby([*codes, number]).indices
     # A missing next state has the code -1, and is judged after the state's jumps.
     for state, to, i in sorted(groups, key=lambda key: (key[0], key[1] < 0, *key[1:])):
-        own = groups[state, to, i]
-        sample, pool = time[own[seen[own]]], pools.get((state, to), [])
+        index = groups[state, to, i]
+        sample, pool = time[index[seen[index]]], pools.get((state, to), time[:0])
         figures, joined = [np.nan] * 3, to >= 0 or (state, i) not in refused
         if len(sample) and len(pool):
             test = uniformity_test(pool, sample, alpha=alpha)
@@ -141,22 +146,26 @@ def pool_experiments(
             pools[state, to] = np.concatenate([pool, sample])
         else:
             refused.add((state, i))
-        keep[own] = joined
-        pair = [rows[name].iloc[own[0]] for name in PAIR]
-        report.append([*pair, names[i], len(own), *figures, joined])
+        keep[index] = joined
+        pair = [rows[name].iloc[index[0]] for name in PAIR]
+        report.append([*pair, names[i], len(index), *figures, joined])
     pooled = rows[keep].reset_index(drop=True)
     return stamp(pooled, unit, step) if unit else pooled, pd.DataFrame(
         report, columns=_REPORT
     )
 
 
-def _named(tables: Any) -> dict[Hashable, pd.DataFrame]:
+def _named(
+    tables: Iterable[pd.DataFrame] | Mapping[Hashable, pd.DataFrame],
+) -> dict[Hashable, pd.DataFrame]:
     if isinstance(tables, pd.DataFrame) or not isinstance(tables, Iterable):
         raise InputError(
             f"tables is one {type(tables).__name__}. Give a list of sojourn tables, "
             "one for each experiment."
         )
-    named = dict(tables if isinstance(tables, Mapping) else enumerate(tables))
+    named: dict[Hashable, pd.DataFrame] = dict(
+        tables.items() if isinstance(tables, Mapping) else enumerate(tables)
+    )
     if not named:
         raise InputError("tables is empty. Give at least one sojourn table.")
     for name, table in named.items():

@@ -1,63 +1,138 @@
-"""A tally, regrouped into the batches of states that the likelihood takes."""
+"""Counted sojourns, regrouped into the batches of states that the likelihood takes."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from smxr._ragged import members_of, sums
+from smxr._ragged import gather_groups, group_sums
 from smxr._types import Array
-from smxr.distributions._rounding import Sampling
+from smxr.distributions._rounding import Rounding
 from smxr.identification.nonparametric._aalen_johansen import (
-    Estimate,
+    AalenJohansen,
     survival_at_censoring,
 )
-from smxr.identification.nonparametric._sojourn_counts import Tally
-from smxr.identification.parametric._likelihood import Sample
+from smxr.identification.nonparametric._sojourn_counts import SojournCounts
 
 
-def samples(
-    tally: Tally, estimate: Estimate
-) -> Iterator[tuple[tuple[Array, Array], Sample]]:
-    """Yield the rows with equally many exits: an index into ``(rows, n)``, and data."""
-    n, possible = tally.n, estimate.probability > 0
-    ended, cut = tally.take(~tally.censored), tally.take(tally.censored)
-    pair = ended.row * n + ended.following
-    chance = estimate.mass[~tally.censored] / estimate.probability.ravel()[pair]
-    empirical = sums(pair, ended.weight * np.log(chance), possible.size).reshape(-1, n)
-    outlasting = np.log(survival_at_censoring(tally, estimate))
-    order = np.argsort(pair, kind="stable")
-    pair, time, weight = pair[order], ended.time[order], ended.weight[order]
-    if not tally.step:
-        time = _without_zeros(pair, time)
-    # Rounded timestamps show sojourns of length 0; samples of a series cannot.
-    zeros = np.zeros(tally.members, dtype=bool)
-    zeros[ended.row[ended.time == 0] // n] = True
-    shape = possible.sum(axis=-1) * 2 + np.repeat(zeros, n)
-    for each in np.unique(shape[shape > 1]):
-        rows = np.flatnonzero(shape == each)
-        exits = np.nonzero(possible[rows])[1].reshape(len(rows), -1)
-        index, slot = members_of(pair, (rows[:, None] * n + exits).ravel())
-        own, owner = members_of(cut.row, rows)
-        yield (
-            (rows[:, None], exits),
-            Sample(
-                Sampling(tally.step, bool(each % 2)),
-                slot,
-                time[index],
-                weight[index],
-                owner,
-                cut.time[own],
-                cut.weight[own],
-                empirical[rows[:, None], exits],
-                outlasting[own[:, None], exits[owner]],
-            ),
+@dataclass(frozen=True, kw_only=True)
+class StateBatch:
+    """The sojourns of s states, of any members, that have j exits each.
+
+    A transition is numbered ``state * j + exit``. Complete sojourns are sorted by
+    transition and time, and the c censored ones by state and time.
+    """
+
+    rounding: Rounding
+    transition: Array
+    time: Array
+    weight: Array
+    censored_state: Array
+    censored_time: Array
+    censored_weight: Array
+    # What an exit contributes to the likelihood while it keeps its empirical law.
+    empirical_log_density: Array  # (s, j), summed over its complete sojourns.
+    empirical_log_survival: Array  # (c, j)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """``(s, j)``"""
+        return self.empirical_log_density.shape
+
+    @property
+    def censored_transitions(self) -> Array:
+        """``(c, j)``: the transitions that each censored sojourn may belong to."""
+        return self.censored_state[:, None] * self.shape[1] + np.arange(self.shape[1])
+
+    def sum_complete(self, values: Array) -> Array:
+        """Weight and sum values of the complete sojourns into ``(s, j, ...)``."""
+        size = self.empirical_log_density.size
+        total = group_sums(self.transition, (values.T * self.weight).T, size)
+        return total.reshape(self.shape + values.shape[1:])
+
+    def sum_censored(self, values: Array) -> Array:
+        """Weight and sum values ``(c, ...)`` of censored sojourns into ``(s, ...)``."""
+        weighted = (values.T * self.censored_weight).T
+        return group_sums(self.censored_state, weighted, self.shape[0])
+
+    @property
+    def n_complete(self) -> Array:
+        """``(s, j)``: the number of complete sojourns."""
+        return self.sum_complete(np.ones(len(self.transition)))
+
+    @property
+    def n_censored(self) -> Array:
+        """``(s,)``: the number of censored sojourns."""
+        return self.sum_censored(np.ones(len(self.censored_state)))
+
+    @property
+    def n_sojourns(self) -> Array:
+        """``(s,)``: the number of all sojourns."""
+        return self.n_complete.sum(axis=-1) + self.n_censored
+
+    def take(self, states: Array) -> "StateBatch":
+        """Keep the given states, in that order."""
+        exits = self.shape[1]
+        complete, state = gather_groups(self.transition // exits, states)
+        censored, censored_state = gather_groups(self.censored_state, states)
+        return StateBatch(
+            rounding=self.rounding,
+            transition=state * exits + self.transition[complete] % exits,
+            time=self.time[complete],
+            weight=self.weight[complete],
+            censored_state=censored_state,
+            censored_time=self.censored_time[censored],
+            censored_weight=self.censored_weight[censored],
+            empirical_log_density=self.empirical_log_density[states],
+            empirical_log_survival=self.empirical_log_survival[censored],
         )
 
 
-def _without_zeros(group: Array, time: Array) -> Array:
+def state_batches(
+    counts: SojournCounts, estimate: AalenJohansen
+) -> Iterator[tuple[tuple[Array, Array], StateBatch]]:
+    """Yield the rows with equally many exits and one kind of rounding, as batches.
+
+    With each comes the index that picks its ``(s, j)`` from arrays ``(rows, n)``.
+    """
+    n, possible = counts.n_states, estimate.probability > 0
+    ended, censored = counts.take(~counts.censored), counts.take(counts.censored)
+    chance = (
+        estimate.mass[~counts.censored] / estimate.probability.flat[ended.transition]
+    )
+    log_density = ended.per_transition(ended.weight * np.log(chance))
+    log_survival = np.log(survival_at_censoring(counts, estimate))
+    ended = ended.take(np.argsort(ended.transition, kind="stable"))
+    transition = ended.transition
+    time = ended.time if counts.step else _without_zeros(transition, ended.time)
+    sees_zeros = np.zeros(counts.members, dtype=bool)
+    sees_zeros[ended.row[ended.time == 0] // n] = True
+    kinds = 2 * possible.sum(axis=-1) + np.repeat(sees_zeros, n)
+    for kind in np.unique(kinds[possible.any(axis=-1)]):
+        rows = np.flatnonzero(kinds == kind)
+        exits = np.nonzero(possible[rows])[1].reshape(len(rows), -1)
+        complete, numbered = gather_groups(
+            transition, (rows[:, None] * n + exits).ravel()
+        )
+        cut, state = gather_groups(censored.row, rows)
+        batch = StateBatch(
+            rounding=Rounding(counts.step, sees_zeros=bool(kind % 2)),
+            transition=numbered,
+            time=time[complete],
+            weight=ended.weight[complete],
+            censored_state=state,
+            censored_time=censored.time[cut],
+            censored_weight=censored.weight[cut],
+            empirical_log_density=log_density[rows[:, None], exits],
+            empirical_log_survival=log_survival[cut[:, None], exits[state]],
+        )
+        yield (rows[:, None], exits), batch
+
+
+def _without_zeros(transition: Array, time: Array) -> Array:
     """Count exact zeros, which no density explains, as half the shortest time."""
     if time.all():
         return time
-    shortest = np.full(group.max() + 1, np.inf)
-    np.minimum.at(shortest, group, np.where(time > 0, time, np.inf))
-    return np.where(time > 0, time, np.nan_to_num(shortest[group] / 2, posinf=0))
+    shortest = np.full(transition.max() + 1, np.inf)
+    np.minimum.at(shortest, transition, np.where(time > 0, time, np.inf))
+    return np.where(time > 0, time, np.nan_to_num(shortest[transition] / 2, posinf=0))

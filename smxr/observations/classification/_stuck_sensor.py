@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from smxr._errors import show, warn
-from smxr._ragged import heads
+from smxr._ragged import group_starts
 from smxr.model._validate import place
 from smxr.observations._find_time import find_time
 
@@ -29,7 +29,7 @@ def warn_if_stuck(data: xr.DataArray) -> None:
     suspect = (same[..., 2:] & same[..., 1:-1] & same[..., :-2]).any(axis=-1)
     for cell in np.argwhere(suspect)[:_MOST_CELLS]:
         series = values[tuple(cell)]
-        start = np.flatnonzero(heads(series))
+        start = np.flatnonzero(group_starts(series))
         length = np.diff(start, append=len(series))[series[start] == series[start]]
         start = start[series[start] == series[start]]
         longest = length.argmax()
