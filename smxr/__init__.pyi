@@ -22,8 +22,8 @@ from .model._laws import sojourn_distribution
 from .model._summary import summary
 from .model._threats import separate_threats, unstack_states
 from .model._validate import validate
-from .observations._sojourns import sojourns
 from .observations.classification._classify import classify
+from .observations.series._sojourns import sojourns
 from .prediction._long_run import (
     embedded_stationary,
     limit_probabilities,

@@ -11,7 +11,7 @@ import numpy as np
 from smxr._limits import check_model_size
 from smxr._types import Array
 from smxr.identification._from_series import SeriesJob
-from smxr.observations._scanner import Stretch
+from smxr.observations.series._scanner import Stretch
 
 if TYPE_CHECKING:
     import dask.array as da

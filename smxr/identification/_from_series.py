@@ -22,8 +22,8 @@ from smxr.identification._estimate_members import (
 from smxr.identification._options import IdentifyOptions
 from smxr.identification._resampling import Bootstrap, Resampling, estimate_replicates
 from smxr.identification.nonparametric._sojourn_counts import SojournCounts
-from smxr.observations._scanner import Scanner, Stretch
 from smxr.observations._time_axis import TimeAxis, calendar_period
+from smxr.observations.series._scanner import Scanner, Stretch
 
 # Both bound the memory of counts that are unpacked together, to some hundred MB.
 _SAMPLES_AT_A_TIME = 1 << 25

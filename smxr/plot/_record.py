@@ -13,9 +13,9 @@ from smxr.model._schema import labels_of, position, time_unit
 from smxr.observations._find_time import find_time
 from smxr.observations._from_pandas import as_xarray
 from smxr.observations._sojourn_table import read_sojourn_table
-from smxr.observations._sojourns import sojourns
 from smxr.observations._table_unit import read_stamp, stamp
 from smxr.observations._time_axis import CALENDAR, calendar_groups
+from smxr.observations.series._sojourns import sojourns
 from smxr.plot._panels import NothingToDraw
 
 

@@ -15,7 +15,7 @@ from smxr.identification.diagnostics._test_result import (
     chi_square_result,
 )
 from smxr.observations._sojourn_table import read_sojourn_table
-from smxr.observations._sojourns import sojourns
+from smxr.observations.series._sojourns import sojourns
 
 _LEAST_PAIRS = 30
 _LEAST_EXPECTED = 5

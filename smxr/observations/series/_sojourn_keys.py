@@ -14,7 +14,7 @@ import numpy as np
 
 from smxr._ragged import group_starts
 from smxr._types import Array
-from smxr.observations._runs import BlockRuns
+from smxr.observations.series._runs import BlockRuns
 
 
 class SojournDigits(NamedTuple):

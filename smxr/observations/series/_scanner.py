@@ -12,14 +12,14 @@ import numpy as np
 
 from smxr._ragged import group_ends, group_starts
 from smxr._types import Array, Label
-from smxr.observations._runs import Runs, find_runs, join_runs, place_runs
-from smxr.observations._sojourn_keys import (
+from smxr.observations._state_codes import state_codes
+from smxr.observations.series._runs import Runs, find_runs, join_runs, place_runs
+from smxr.observations.series._sojourn_keys import (
     KeyCounts,
     KeyLayout,
     SojournDigits,
     add_counts,
 )
-from smxr.observations._state_codes import state_codes
 
 _SAMPLES_AT_A_TIME = 1 << 18  # Their runs stay in the processor's cache.
 # Coded together. Files store time first, and this many cells fill whole memory pages.

@@ -8,10 +8,10 @@ from smxr._durations import time_unit_name
 from smxr._errors import InputError, listing
 from smxr._types import Duration
 from smxr.observations._from_pandas import as_xarray
-from smxr.observations._runs import find_runs, join_runs, place_runs
 from smxr.observations._state_codes import series_labels, state_codes
 from smxr.observations._table_unit import stamp
 from smxr.observations._time_axis import local_times, on_time_axis
+from smxr.observations.series._runs import find_runs, join_runs, place_runs
 
 
 def sojourns(
