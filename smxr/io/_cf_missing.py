@@ -85,7 +85,9 @@ def unwritten(variable: xr.Variable) -> Array:
     values = variable.values
     if values.dtype.kind not in "fiu":
         return np.zeros(values.shape, bool)
-    fills = [*_declared_fills(variable), default_fill(values.dtype)]
+    fills = _declared_fills(variable)
+    if values.dtype.itemsize >= 4:  # A count of steps may reach a short type's.
+        fills.append(default_fill(values.dtype))
     if values.dtype == np.int64:
         fills.append(np.int64(np.iinfo(np.int64).min))  # How xarray writes no time.
     return np.isin(values, fills) | np.isnan(values)

@@ -150,6 +150,7 @@ def _find_stations(files: list[_File], given: str | None) -> _Stations | None:
     names = list(dict.fromkeys(text for _, texts in found for text in texts if text))
     if given is None and len(names) < 2:
         return None
+    _warn_of_lookalikes(names, columns[0])
     position = {name: i for i, name in enumerate(names)}
     codes = []
     for file, column, (rows, texts) in zip(files, columns, found, strict=True):
@@ -163,6 +164,17 @@ def _find_stations(files: list[_File], given: str | None) -> _Stations | None:
     numbered = may_be_numbers and all(map(is_integer, names))
     index = pd.Index(list(map(int, names)) if numbered else names)
     return _Stations(index.rename(given or columns[0]), columns, codes)
+
+
+def _warn_of_lookalikes(names: list[str], column: str) -> None:
+    spellings: dict[str, str] = {}
+    for name in names:
+        if (other := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
+            warn(
+                f"{show(column)} holds both {show(other)} and {show(name)}, which were "
+                "read as two stations. If they are one, spell them alike."
+            )
+            return
 
 
 def _read_times(files: list[_File], stations: _Stations | None) -> list[Times]:

@@ -67,6 +67,14 @@ def test_year_and_day_of_the_year(write):
         smxr.read_series(write("YEAR,DOY,x\n2030,365,1\n2030,366,1\n"))
 
 
+def test_dates_that_were_saved_as_floats(write):
+    for text in "date,x\n20300131.0,1\n", "YEAR,DOY,x\n2030.0,31.0,1\n":
+        times = smxr.read_series(write(text)).indexes["time"]
+        assert times.tolist() == [dt.datetime(2030, 1, 31)]
+    unix = smxr.read_series(write("time,x\n1801010100.0,1\n1801013700.0,1\n"))
+    assert unix.indexes["time"][0].timestamp() == 1801010100
+
+
 def test_variables_that_are_not_asked_for_cannot_fail(write):
     path = write("t,Hs (m),bad\n0,1.5,2.5\n1,2.5,oops\n")
     assert list(smxr.read_series(path, variables="hs")) == ["Hs"]

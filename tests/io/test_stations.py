@@ -236,3 +236,8 @@ def test_in_situ_files_of_two_buoys_are_refused(tmp_path, other):
     in_situ(tmp_path / "b.nc", "2030-02-01", 3, **other)
     with pytest.raises(smxr.SmxrError, match="separately"):
         smxr.read_series(tmp_path / "*.nc")
+
+
+def test_stations_that_differ_only_in_case_give_a_warning(write):
+    with pytest.warns(smxr.SmxrWarning, match="both 'Hel' and 'HEL'"):
+        smxr.read_series(write("t,site,x\n0,Hel,5\n1,HEL,6\n"), station="site")

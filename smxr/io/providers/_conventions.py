@@ -1,5 +1,6 @@
 """The terms in which a provider's tables are described."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -31,7 +32,7 @@ class Part:
 
 @dataclass(frozen=True, kw_only=True)
 class Provider:
-    """What a provider's tables do not say themselves. Names are in upper case."""
+    """What a provider's tables do not say themselves. Names are `canonical`."""
 
     # The header has a name out of each of these groups, whose names spaces separate.
     signature: tuple[str, ...] = ()
@@ -66,7 +67,12 @@ class Provider:
 
     def current_name(self, name: str) -> str:
         """Return the name that the provider gives a column today, in upper case."""
-        return self.old_names.get(name.upper(), name.upper())
+        return self.old_names.get(canonical(name), name.upper())
+
+
+def canonical(name: str) -> str:
+    """Write a column's name in upper case, with underscores between its words."""
+    return re.sub(r"[\s.-]+", "_", name.lstrip("# ")).upper()
 
 
 def each(names: str, quantity: Quantity) -> dict[str, Quantity]:

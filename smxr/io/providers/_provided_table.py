@@ -8,7 +8,7 @@ import numpy as np
 
 from smxr._types import Array
 from smxr._units import standard_spelling
-from smxr.io.providers._conventions import Part, Provider, Quantity
+from smxr.io.providers._conventions import Part, Provider, Quantity, canonical
 from smxr.io.providers._recognise import recognise
 from smxr.io.tabular._column_values import (
     as_text,
@@ -41,8 +41,8 @@ class ProvidedTable:
         self.table = dataclasses.replace(self.table, provider_marks=marks)
 
     def column_called(self, names: str | None) -> str | None:
-        """Return the table's spelling of the first of some upper-case `names`."""
-        spelled = {name.upper(): name for name in self.table.cells}
+        """Return the table's spelling of the first of some canonical `names`."""
+        spelled = {canonical(name): name for name in self.table.cells}
         return next((spelled[n] for n in (names or "").split() if n in spelled), None)
 
     def time_columns(self) -> list[str]:
@@ -51,10 +51,10 @@ class ProvidedTable:
 
     def variables_in(self, column: str) -> list[str]:
         """Name the variables that a column holds."""
-        if column.upper() in self.provider.skipped_columns:
+        if canonical(column) in self.provider.skipped_columns:
             return []
         parts = self.provider.parts.items()
-        return [n for n, part in parts if part.column == column.upper()] or [column]
+        return [n for n, part in parts if part.column == canonical(column)] or [column]
 
     def read(self, column: str, variable: str) -> Column:
         """Return one of the variables of a column."""
@@ -75,20 +75,22 @@ class ProvidedTable:
                 table, column, strict=True, fills=provider.fills
             )
         # A station's number may well be 999.
-        is_label = column.upper() == provider.station
+        is_label = canonical(column) == provider.station
         if values.dtype.kind in "fi" and table.options.missing is None and not is_label:
             values = mask_far_fills(table, column, values)
         return Column(values, unit)
 
     def may_differ(self, variable: str) -> bool:
         """Tell whether rows of one time may rightly disagree in a variable."""
-        return bool(re.fullmatch(self.provider.may_differ, variable.upper()))
+        return bool(re.fullmatch(self.provider.may_differ, canonical(variable)))
 
     def _quantity(self, column: str) -> Quantity | None:
         if stated := self._legend.get(column):
             unit = standard_spelling(stated["unit"])
             return Quantity(unit, long_name=stated["long_name"])
-        return self.provider.quantities.get(self.provider.current_name(column))
+        return self.provider.quantities.get(
+            canonical(self.provider.current_name(column))
+        )
 
     def _numbers(self, column: str) -> Array:
         numbers = scan_numbers(self.table, column, zeros=self.provider.trace_marks)
@@ -120,7 +122,7 @@ class ProvidedTable:
 
 def _without_summaries(table: RawTable, provider: Provider) -> RawTable:
     for name, cells in table.cells.items():
-        if (kinds := provider.skipped_rows.get(name.upper())) and is_text(cells):
+        if (kinds := provider.skipped_rows.get(canonical(name))) and is_text(cells):
             codes, texts = distinct(cells)
             kept = np.flatnonzero(~np.isin(texts, kinds)[codes])
             if not kept.size:

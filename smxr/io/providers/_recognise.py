@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from smxr.io.providers._asos import ASOS
 from smxr.io.providers._campbell import TOA5
-from smxr.io.providers._conventions import Provider
+from smxr.io.providers._conventions import Provider, canonical
 from smxr.io.providers._dwd import DWD
 from smxr.io.providers._isd import ISD, ISD_LITE
 from smxr.io.providers._knmi import KNMI
@@ -42,7 +42,7 @@ def recognise(lines: Sequence[str]) -> Recognised:
         separator = max(DELIMITERS, key=line.count)
         delimited = separator in line
         cells = line.split(separator if delimited else None)
-        names = {without_remark(cell.strip("#\"' \t")).upper() for cell in cells}
+        names = {canonical(without_remark(cell.strip("#\"' \t"))) for cell in cells}
         for provider in _PROVIDERS:
             if any(names.isdisjoint(group.split()) for group in provider.signature):
                 continue

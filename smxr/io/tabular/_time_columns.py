@@ -17,7 +17,7 @@ from smxr.io.tabular._column_values import require_numbers, scan_numbers
 from smxr.io.tabular._date_parser import NAT, Dates
 from smxr.io.tabular._excel import EXCEL_1970
 from smxr.io.tabular._header import HEAD_ROWS, is_date
-from smxr.io.tabular._numbers import MISSING
+from smxr.io.tabular._numbers import MISSING, readings
 from smxr.io.tabular._raw_table import RawTable
 from smxr.io.tabular._reader_options import ORDERS
 
@@ -45,6 +45,7 @@ _DATES = (
 CLOCK_NAMES = ("time", "czas", "tid", "zeit", "uhrzeit", "klokkeslett", "t")
 TIME_NAMES = frozenset(_DATES + CLOCK_NAMES + _DAY_OF_YEAR).union(*_PARTS)
 _CLOCK = re.compile(r"\d\d?[:.]\d\d(?::[\d.,]+)? ?[a-z]*(?:[-+][\d:]+)?", re.IGNORECASE)
+_COMPACT = re.compile(r"(?:1[89]|2[01])\d\d[01]\d[0-3]\d(?: \d|(?: ?\d\d){0,3})")
 # Numbers that stand for dates: their usual range, and the seconds in a step. That is
 # Excel's days from 1941 to 2119, and Unix seconds and milliseconds from 1973 to 2128.
 _COUNTS = (
@@ -178,10 +179,10 @@ def require_times(table: RawTable, name: str, times: Array) -> Array:
 def _join(table: RawTable, names: Sequence[str]) -> tuple[RawTable, str]:
     """Make one column of a date and a clock, or of year, month, day and so on."""
     if len(names) == 1:
-        return table, names[0]
+        return _with_plain_digits(table, names[0]), names[0]
     texts = [_as_text(table.cells[name]) for name in names]
     options = table.options
-    in_parts = re.fullmatch(r"\d{1,4}", first_cell(table, names[0]))
+    in_parts = re.fullmatch(r"\d{1,4}(\.0)?", first_cell(table, names[0]))
     if in_parts and stem(names[1]) in _DAY_OF_YEAR:
         date, clock = _from_day_of_year(table, names[1], *texts[:2]), texts[2:]
     elif in_parts:
@@ -198,6 +199,21 @@ def _join(table: RawTable, names: Sequence[str]) -> tuple[RawTable, str]:
     cells = date.where(texts[0] != "", "").to_numpy(dtype=object)
     name = " + ".join(names)
     return replace(table, cells={name: cells}, options=options), name
+
+
+def _with_plain_digits(table: RawTable, name: str) -> RawTable:
+    """Rewrite dates such as 20240131 that a program has saved as 20240131.0."""
+    first = first_cell(table, name)
+    number = readings(first).get(".", 0)
+    if _COMPACT.fullmatch(first) or not _COMPACT.fullmatch(f"{number:.15g}"):
+        return table
+    if table.options.time_format not in (None, *ORDERS):
+        return table
+    cells = np.array([f"{n:.15g}" for n in scan_numbers(table, name).values], object)
+    # A Unix time may begin like such a date, but its successors do not.
+    if np.isnat(Dates(cells, ()).read("year-first")).any():
+        return table
+    return replace(table, cells={name: cells})
 
 
 def _from_day_of_year(
@@ -230,10 +246,11 @@ def _read_numeric(table: RawTable, name: str, series: bool) -> Times | None:
         return None
     if not re.search(r"\d", first) and first:
         return None
-    compact = re.fullmatch(
-        r"(?:1[89]|2[01])\d\d[01]\d[0-3]\d(?: \d|(?: ?\d\d){0,3})", first
-    )
-    if compact and given in (None, *ORDERS) and name not in table.units:
+    if (
+        _COMPACT.fullmatch(first)
+        and given in (None, *ORDERS)
+        and name not in table.units
+    ):
         return None
     numbers = scan_numbers(table, name)
     values = require_numbers(table, name, numbers).astype(float)
