@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from smxr._types import Attrs
 from smxr.model._schema import CORE
 
 # Dimensions with these names must have coordinates that are what the name says.
@@ -20,12 +21,14 @@ _DECODING |= {"valid_max", "actual_range", "coordinates", "compress", "dtype"}
 MEANING = {"units", "calendar", "standard_name", "axis", "positive", "bounds"}
 MEANING |= {"flag_values", "flag_masks", "flag_meanings"}
 
+# Attributes to keep out of sight: they would be false here, or HDF5 reserves them.
 _UNSAFE = _DECODING | {"standard_name_vocabulary", "featureType", "external_variables"}
 _UNSAFE |= {"least_significant_digit", "NAME", "CLASS"}
 _UNSAFE |= {"DIMENSION_LIST", "REFERENCE_LIST"}
+# Attributes that name other variables, plainly or as "key: name".
 _REFERENCES = ("bounds", "climatology", "grid_mapping", "ancillary_variables")
 _REFERENCES_BY_KEY = ("cell_measures", "formula_terms")
-_NAME = "[A-Za-z][A-Za-z0-9_]{0,200}"
+_NAME = "[A-Za-z][A-Za-z0-9_]{0,200}"  # With room under netCDF's limit of 256 bytes.
 _SIGNS = {"≥": ">=", "≤": "<=", "ł": "l", "Ł": "L", "ø": "o", "Ø": "O", "æ": "ae"}
 _WORDS = {">=": "_ge_", "<=": "_le_", ">": "_gt_", "<": "_lt_"}
 _GEOGRAPHIC = {"latitude": ("lat", "north"), "longitude": ("lon", "east")}
@@ -42,6 +45,7 @@ class Names:
         self._signs, self._counts = signs, dict[str, int]()
 
     def new(self, wish: object) -> str:
+        """Return the nearest unused name to `wish`, and mark it as used."""
         text = str(wish)
         for sign, spelling in (_SIGNS | _WORDS).items():
             text = text.replace(sign, spelling)
@@ -58,7 +62,7 @@ class Names:
         return name
 
 
-def flags(codes: np.ndarray, labels: Iterable[object]) -> dict[str, Any]:
+def flags(codes: np.ndarray, labels: Iterable[object]) -> Attrs:
     """Return the attributes that tell CF tools what some codes mean."""
     words = Names(signs=r".+@\-")
     meanings = " ".join(words.new(label) for label in labels)
@@ -108,9 +112,9 @@ def space_dims(dataset: xr.Dataset) -> list[Hashable]:
     return found if len(found) >= len(located) else list(located)
 
 
-def visible(attrs: Mapping[Any, Any], names: Collection[str]) -> dict[str, Any]:
+def visible(attrs: Mapping[Any, object], names: Collection[str]) -> Attrs:
     """Return the attributes that are safe and true in a file with these `names`."""
-    shown: dict[str, Any] = {}
+    shown: Attrs = {}
     for key, value in attrs.items():
         if not (isinstance(key, str) and re.fullmatch(_NAME, key)):
             continue
@@ -127,6 +131,7 @@ def visible(attrs: Mapping[Any, Any], names: Collection[str]) -> dict[str, Any]:
 
 
 def _referred(key: str, value: str) -> list[str]:
+    """Return the variables and dimensions that an attribute names."""
     if key in _REFERENCES:
         return value.replace(":", " ").split()
     if key in _REFERENCES_BY_KEY:
@@ -136,7 +141,8 @@ def _referred(key: str, value: str) -> list[str]:
     return []
 
 
-def _numbers(value: Any) -> np.ndarray | None:
+def _numbers(value: object) -> np.ndarray | None:
+    """Return an attribute as numbers of a type that CF allows, if it is numbers."""
     items = value if isinstance(value, list | tuple) else [value]
     plain = all(isinstance(item, int | float | np.number) for item in items)
     if not (plain or isinstance(value, np.ndarray)):

@@ -7,22 +7,28 @@ with one key, its type. The types are a closed list, so reading runs no foreign 
 import datetime
 import math
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
 
 from smxr._errors import InputError
 
+if TYPE_CHECKING:
+    import cftime
+
+Json: TypeAlias = "str | int | float | list[Json] | dict[str, Json] | None"
+
+# The NumPy types that a file can hold, as their `str`; T is variable-width text.
 _DTYPE = r"[<>|](b1|[iu][1248]|f[248]|[US]\d{1,7}|O|[Mm]8\[[a-zA-Z]{1,2}\])|T"
 _ISO = {"timestamp": pd.Timestamp, "datetime": datetime.datetime, "date": datetime.date}
 
 
-def dtype_name(dtype: Any, place: str) -> str:
+def dtype_name(dtype: object, place: str) -> str:
     """Name a data type that a file can hold."""
-    name = "" if not isinstance(dtype, np.dtype) else dtype.str
-    if name and dtype.kind == "T":
-        return "T"
+    name = ""
+    if isinstance(dtype, np.dtype):
+        name = "T" if dtype.kind == "T" else dtype.str
     if not re.fullmatch(_DTYPE, name):
         raise InputError(
             f"{place} has the type {dtype}, which cannot be saved. Convert it to real "
@@ -38,12 +44,12 @@ def named_dtype(name: str) -> np.dtype:
     return np.dtype(name)
 
 
-def is_cftime(value: Any) -> bool:
+def is_cftime(value: object) -> TypeGuard["cftime.datetime"]:
     """Tell whether `value` is a date in a climate model's calendar."""
     return type(value).__module__.startswith("cftime")
 
 
-def items_to_json(array: np.ndarray, place: str) -> list[Any]:
+def items_to_json(array: np.ndarray, place: str) -> list[Json]:
     """List an array's items; times become counts of the array's own tick."""
     flat = array.astype(np.int64) if array.dtype.kind in "Mm" else array
     return [to_json(item, place) for item in flat.ravel().tolist()]
@@ -57,11 +63,11 @@ def items_from_json(items: list[Any], dtype: np.dtype) -> np.ndarray:
     return np.array(values, dtype.kind if dtype.kind in "US" else dtype)
 
 
-def to_json(value: Any, place: str) -> Any:
+def to_json(value: object, place: str) -> Json:
     """Encode a value; `place` names it if that is impossible."""
     if isinstance(value, np.ndarray | np.generic):
         array = np.asarray(value)
-        shape = array.shape if isinstance(value, np.ndarray) else None
+        shape: Json = list(array.shape) if isinstance(value, np.ndarray) else None
         name = dtype_name(array.dtype, place)
         return {"numpy": [name, shape, items_to_json(array, place)]}
     if isinstance(value, float) and not math.isfinite(value):
@@ -84,7 +90,7 @@ def to_json(value: Any, place: str) -> Any:
         fields = [*value.timetuple()[:6], value.microsecond]
         return {"cftime": [value.calendar, value.has_year_zero, *fields]}
     for tag, kind in _ISO.items():
-        if type(value) is kind:
+        if isinstance(value, datetime.date) and type(value) is kind:
             return {tag: value.isoformat()}
     raise InputError(
         f"{place} holds {value!r:.80}, a {type(value).__name__}, which cannot be "
@@ -93,7 +99,7 @@ def to_json(value: Any, place: str) -> Any:
 
 
 def from_json(value: Any) -> Any:
-    """Invert `to_json`."""
+    """Invert `to_json`. What a file holds is not known to be of any type."""
     if isinstance(value, list):
         return [from_json(item) for item in value]
     if not isinstance(value, dict):

@@ -6,9 +6,10 @@ that is not time or space.
 """
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from types import EllipsisType
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,11 @@ import pandas as pd
 from smxr._types import Array
 from smxr.model._schema import CORE, PAIR
 
-Region = tuple[slice, ...]
-Group = tuple[Hashable, ...]
+Region: TypeAlias = tuple[slice, ...]  # Of a variable: one slice for each dimension.
+Group: TypeAlias = tuple[Hashable, ...]  # Dimensions that are one on disk.
+# What dask tells a function about its chunk: for each argument, and for the result
+# under None, the "array-location" has the start and stop along each axis.
+BlockInfo: TypeAlias = Mapping[int | None, Mapping[str, Sequence[tuple[int, int]]]]
 
 # What a variable may hold at the pairs that a file leaves out, by its kind of type.
 _ABSENT = {"missing": "fO", "zero": "biuf", "empty": "UTO"}
@@ -29,17 +33,21 @@ def pair_axes(dims: Sequence[Hashable]) -> tuple[int, ...]:
 
 
 def pairs_needed(values: Array, axes: tuple[int, ...]) -> dict[str, Array]:
-    """Mark the pairs that `fill_absent` could not restore, for each way to fill."""
+    """Mark the pairs that `fill_absent` could not restore, for each way to fill.
+
+    `axes` are those of ``state`` and ``next_state`` in `values`. Each mark has the
+    shape (states, states), and is set if any member needs the pair stored.
+    """
     values = np.moveaxis(values, axes, (-2, -1))
     others = tuple(range(values.ndim - 2))
     kind = values.dtype.kind
     missing = pd.isna(values) if kind in "fO" else np.broadcast_to(False, values.shape)
     # A member that is missing throughout is known by that; one missing in part is not.
     partly = (missing.any(axis=(-2, -1)) & ~missing.all(axis=(-2, -1))).any()
-    needed: dict[str, Any] = {"none": np.ones(values.shape[-2:], bool)}
+    needed: dict[str, Array] = {"none": np.ones(values.shape[-2:], bool)}
     for way, kinds in _ABSENT.items():
         if kind in kinds and way == "missing":
-            needed[way] = ~missing.all(axis=others)
+            needed[way] = np.asarray(~missing.all(axis=others))
         elif kind in kinds:
             blank = np.zeros((), "U1" if way == "empty" else values.dtype)
             differs = np.not_equal(values, blank, out=~missing, where=~missing)
@@ -112,8 +120,14 @@ class Layout:
         shape = [region[axis].stop - region[axis].start for axis in self.order]
         return values.reshape(shape).transpose(np.argsort(self.order))
 
-    def runs(self, region: Region) -> Iterator[tuple[Region, tuple[Any, ...]]]:
-        """Yield slabs of the file, each with its place in the merged region."""
+    def runs(
+        self, region: Region
+    ) -> Iterator[tuple[Region, tuple[EllipsisType | slice | Array, ...]]]:
+        """Yield slabs of the file, each with its place in the merged region.
+
+        A region's entries lie scattered along a merged dimension, and those that are
+        left out lie nowhere. Neighbours on disk form one slab, for one call to netCDF.
+        """
         if 0 in self.merged_shape(region):
             return
         where = dict(zip(self.dims, region, strict=True))

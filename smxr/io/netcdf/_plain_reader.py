@@ -1,7 +1,7 @@
 """A model as xarray's own ``to_netcdf`` writes it."""
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -9,11 +9,14 @@ import xarray as xr
 from smxr._errors import InputError, listing
 from smxr._limits import check_states
 from smxr.io.netcdf._open_file import opened
-from smxr.io.netcdf._reader import check_size, choose_chunks
+from smxr.io.netcdf._reader import Chunks, check_size, choose_chunks
 from smxr.model._schema import REQUIRED
 
+if TYPE_CHECKING:
+    import netCDF4
 
-def read_plain(path: str, chunks: Any) -> xr.Dataset:
+
+def read_plain(path: str, chunks: Chunks | None) -> xr.Dataset:
     """Read a file without smxr's layout, which must have a model's variables."""
     with opened(path) as file:
         if missing := [name for name in REQUIRED if name not in file.variables]:
@@ -40,17 +43,22 @@ def read_plain(path: str, chunks: Any) -> xr.Dataset:
         return model.chunk(choose_chunks(chunks, model.sizes, shapes)).drop_encoding()
 
 
-def _classic_size(file: Any) -> int:
-    """Return the fewest bytes in which the classic format holds a file's content."""
+def _classic_size(file: "netCDF4.Dataset") -> int:
+    """Return the fewest bytes in which the classic format holds a file's content.
+
+    Every count, tag and type takes 4 bytes, and names and values are padded to 4.
+    """
 
     def padded(size: int) -> int:
         return -(-size // 4) * 4
 
-    def field(value: Any) -> int:
-        is_text = isinstance(value, str)
-        return 4 + padded(len(value.encode()) if is_text else np.asarray(value).nbytes)
+    def field(value: object) -> int:
+        stored = (
+            value.encode() if isinstance(value, str) else np.asarray(value).tobytes()
+        )
+        return 4 + padded(len(stored))
 
-    def attributes(owner: Any) -> int:
+    def attributes(owner: "netCDF4.Dataset | netCDF4.Variable") -> int:
         return 8 + sum(field(k) + 4 + field(v) for k, v in owner.__dict__.items())
 
     offset = 4 if file.data_model == "NETCDF3_CLASSIC" else 8

@@ -6,20 +6,36 @@ import os
 import uuid
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from smxr._errors import FileError, InputError, listing, show
 from smxr._limits import MAX_MODEL_ENTRIES, check_states
-from smxr._types import Array
+from smxr._types import Array, Attrs
 from smxr.io.netcdf._json_codec import from_json, named_dtype
-from smxr.io.netcdf._merged_dims import Layout, Region, fill_absent, pair_axes
+from smxr.io.netcdf._merged_dims import (
+    BlockInfo,
+    Group,
+    Layout,
+    Region,
+    fill_absent,
+    pair_axes,
+)
 from smxr.io.netcdf._open_file import explained, opened
 from smxr.io.netcdf._value_codecs import FORMAT, NO_LABEL, checksum, from_numbers
 from smxr.model._schema import CORE, PAIR
 
+if TYPE_CHECKING:
+    import dask.array
+    import netCDF4
+
+# As `load` takes them, and as dask has them: the size of each chunk, by dimension.
+Chunks: TypeAlias = int | str | Mapping[Any, int | str | tuple[int, ...]]
+_ChunkSizes: TypeAlias = dict[Hashable, tuple[int, ...]]
+
+_CACHE = 1 << 21  # Bytes of chunk cache: one chunk of doubles, as the writer cuts them.
 _WIDE = 256  # Bytes of text that count as one entry towards the size limit.
 
 
@@ -33,9 +49,9 @@ def check_size(path: str, name: Hashable, entries: int, dtype: np.dtype) -> None
         )
 
 
-def check_format(path: str, version: Any) -> None:
+def check_format(path: str, version: str) -> None:
     """Refuse a format that this release does not know."""
-    if not str(version).isdecimal() or int(version) < 1:
+    if not version.isdecimal() or int(version) < 1:
         raise ValueError(f"its smxr_format is {show(version)}, not a version number")
     if int(version) > FORMAT:
         raise InputError(
@@ -49,14 +65,14 @@ class Stored:
     """A variable in a file. It holds no handle, so any worker can read from it."""
 
     path: str
-    stamp: tuple[int, int]
+    stamp: tuple[int, int]  # The size and time of the file when it was opened.
     name: str
     layout: Layout
     dtype: np.dtype
-    entry: dict[str, Any]
-    attrs: dict[str, Any]
+    entry: Attrs  # In the manifest.
+    attrs: Attrs
 
-    def read(self, file: Any, region: Region) -> Array:
+    def read(self, file: "netCDF4.Dataset", region: Region) -> Array:
         """Read a region, which spans ``state`` and ``next_state`` if both are there."""
         layout, dtype = self.layout, self.dtype
         shape = layout.merged_shape(region)
@@ -69,7 +85,7 @@ class Stored:
         with explained(self.path, f" in {self.name!r}"):
             source = file[self.name]
             if source.chunking() != "contiguous":
-                source.set_var_chunk_cache(size=1 << 21)
+                source.set_var_chunk_cache(size=_CACHE)
             for slab, part in layout.runs(region):
                 numbers = np.asarray(source[slab or ...])
                 found = from_numbers(
@@ -82,7 +98,7 @@ class Stored:
                 fill_absent(values, absent, axes, self.entry["absent"])
         return values
 
-    def read_block(self, block_info: Any = None) -> Array:
+    def read_block(self, block_info: BlockInfo) -> Array:
         """Read one dask chunk."""
         if not os.path.exists(self.path) or _stamp(self.path) != self.stamp:
             raise FileError(
@@ -93,7 +109,7 @@ class Stored:
         with explained(self.path), opened(self.path) as file:
             return self.read(file, region)
 
-    def lazy(self, chunks: Mapping[Hashable, Any]) -> Any:
+    def lazy(self, chunks: _ChunkSizes) -> "dask.array.Array":
         """Return a dask array of the whole variable."""
         import dask.array
 
@@ -110,8 +126,10 @@ class Stored:
 
 
 def choose_chunks(
-    given: Any, sizes: Mapping[Hashable, int], shapes: list[tuple[Any, np.dtype]]
-) -> dict[Hashable, Any]:
+    given: Chunks,
+    sizes: Mapping[Hashable, int],
+    shapes: list[tuple[tuple[Hashable, ...], np.dtype]],
+) -> _ChunkSizes:
     """Return chunks that all variables share; `shapes` has their dims and types."""
     from dask.array.core import normalize_chunks
 
@@ -124,7 +142,7 @@ def choose_chunks(
             f"chunks names {listing(unknown)}, but this file can be chunked only along "
             f"{listing(free)}. The dimensions of states and laws stay whole."
         )
-    chunks: dict[Hashable, Any] = {}
+    chunks: _ChunkSizes = {}
     # The largest variable settles the dimensions that it has.
     for dims, dtype in sorted(
         shapes, key=lambda s: -s[1].itemsize * math.prod(sizes[dim] for dim in s[0])
@@ -146,84 +164,98 @@ def choose_chunks(
     return chunks
 
 
-def read(file: Any, path: str, chunks: Any) -> tuple[xr.Dataset, dict[str, Any]]:
-    """Return the Dataset in an open file, and the manifest."""
+def read_dataset(
+    file: "netCDF4.Dataset", path: str, chunks: Chunks | None
+) -> tuple[xr.Dataset, Attrs]:
+    """Return the Dataset in an open file, and the manifest.
+
+    A file that contradicts itself raises built-in errors, for `explained` to reword.
+    """
     attrs = file.__dict__
-    check_format(path, attrs["smxr_format"])
+    check_format(path, str(attrs["smxr_format"]))
     manifest = json.loads(attrs["smxr_manifest"])
     dims = {k: from_json(entry["name"]) for k, entry in manifest["dimensions"].items()}
     sizes = {dims[k]: entry["size"] for k, entry in manifest["dimensions"].items()}
-    for name, dim in dims.items():
-        if name in file.dimensions and len(file.dimensions[name]) != sizes[dim]:
-            raise ValueError(
-                f"{name!r} has the length {len(file.dimensions[name])}, but was saved "
-                f"with {sizes[dim]}"
-            )
-    if set(PAIR) <= set(sizes):
-        check_states(max(sizes[dim] for dim in PAIR), repr(path))
-    if lost := [
-        k
-        for k in (*manifest["variables"], *manifest["levels"])
-        if k not in file.variables
-    ]:
-        raise ValueError(f"it lacks the variables {listing(lost)}")
-    checked = {}
-    for name, expected in manifest["checksums"].items():
-        check_size(path, name, file[name].size, np.dtype(float))
-        checked[name] = np.asarray(file[name][:])
-        if checksum(checked[name]) != expected:
-            raise ValueError(f"the coordinate {name!r} is not as it was saved")
-    groups = {name: (dim,) for name, dim in dims.items()}
-    groups |= {
-        k: tuple(dims[d] for d in parts) for k, parts in manifest["levels"].items()
-    }
-
-    stored = {}
-    for name, entry in manifest["variables"].items():
-        source, own = file[name], tuple(dims[dim] for dim in entry["dimensions"])
-        levels = [checked[d] for d in source.dimensions if d in manifest["levels"]]
-        layout = Layout(
-            own,
-            tuple(sizes[dim] for dim in own),
-            [groups[dim] for dim in source.dimensions],
-            levels[0].astype(np.int64) if levels else None,
-        )
-        if sorted(layout.order) != list(range(len(own))):
-            raise ValueError(f"{name!r} has the dimensions {source.dimensions}")
-        _check_unpacked(name, source, entry["coding"])
-        stored[from_json(entry["name"])] = Stored(
-            path,
-            _stamp(path),
-            name,
-            layout,
-            named_dtype(entry["type"]),
-            entry,
-            source.__dict__,
-        )
-
+    _check_manifest(file, path, manifest, sizes)
+    stored = _stored_variables(file, path, manifest, dims)
     lazy = {
         name: item
         for name, item in stored.items()
         if chunks is not None and item.entry["role"] == "data" and item.layout.dims
     }
-    if chunks is not None:
-        shapes = [(item.layout.dims, item.dtype) for item in lazy.values()]
-        chunks = choose_chunks(chunks, sizes, shapes)
+    shapes = [(item.layout.dims, item.dtype) for item in lazy.values()]
+    chunk_sizes = {} if chunks is None else choose_chunks(chunks, sizes, shapes)
     for name in stored.keys() - lazy.keys():
         check_size(path, name, math.prod(stored[name].layout.shape), stored[name].dtype)
     variables = {}
     for name, item in stored.items():
         whole = tuple(slice(0, size) for size in item.layout.shape)
-        data = item.lazy(chunks) if name in lazy else item.read(file, whole)
+        data = item.lazy(chunk_sizes) if name in lazy else item.read(file, whole)
         variables[name] = xr.Variable(
-            item.layout.dims, data, _attrs(item.attrs, item.entry)
+            item.layout.dims, data, _true_attrs(item.attrs, item.entry)
         )
     roles = {name: item.entry["role"] for name, item in stored.items()}
-    return _assemble(variables, roles, _attrs(attrs, manifest)), manifest
+    return _assemble(variables, roles, _true_attrs(attrs, manifest)), manifest
+
+
+def _check_manifest(
+    file: "netCDF4.Dataset", path: str, manifest: Attrs, sizes: Mapping[Hashable, int]
+) -> None:
+    """Refuse a file that no longer has the dimensions and variables that were saved."""
+    for name, entry in manifest["dimensions"].items():
+        if name in file.dimensions and len(file.dimensions[name]) != entry["size"]:
+            raise ValueError(
+                f"{name!r} has the length {len(file.dimensions[name])}, but was saved "
+                f"with {entry['size']}"
+            )
+    if set(PAIR) <= set(sizes):
+        check_states(max(sizes[dim] for dim in PAIR), repr(path))
+    saved = (*manifest["variables"], *manifest["levels"])
+    if lost := [name for name in saved if name not in file.variables]:
+        raise ValueError(f"it lacks the variables {listing(lost)}")
+
+
+def _stored_variables(
+    file: "netCDF4.Dataset", path: str, manifest: Attrs, dims: Mapping[str, Hashable]
+) -> dict[Hashable, Stored]:
+    """Describe each variable by its true name; `dims` has those of the dimensions."""
+    coordinates = {}
+    for name, expected in manifest["checksums"].items():
+        check_size(path, name, file[name].size, np.dtype(float))
+        coordinates[name] = np.asarray(file[name][:])
+        if checksum(coordinates[name]) != expected:
+            raise ValueError(f"the coordinate {name!r} is not as it was saved")
+    # For each dimension on disk, the true ones that it stands for.
+    groups: dict[str, Group] = {name: (dim,) for name, dim in dims.items()}
+    for name, parts in manifest["levels"].items():
+        groups[name] = tuple(dims[dim] for dim in parts)
+    stored = {}
+    for name, entry in manifest["variables"].items():
+        source, true_dims = file[name], entry["dimensions"]
+        merged = [dim for dim in source.dimensions if dim in manifest["levels"]]
+        layout = Layout(
+            dims=tuple(dims[dim] for dim in true_dims),
+            shape=tuple(manifest["dimensions"][dim]["size"] for dim in true_dims),
+            groups=[groups[dim] for dim in source.dimensions],
+            index=coordinates[merged[0]].astype(np.int64) if merged else None,
+        )
+        if sorted(layout.order) != list(range(len(true_dims))):
+            raise ValueError(f"{name!r} has the dimensions {source.dimensions}")
+        _check_unpacked(name, source, entry["coding"])
+        stored[from_json(entry["name"])] = Stored(
+            path=path,
+            stamp=_stamp(path),
+            name=name,
+            layout=layout,
+            dtype=named_dtype(entry["type"]),
+            entry=entry,
+            attrs=source.__dict__,
+        )
+    return stored
 
 
 def _assemble(
-    variables: dict[Hashable, xr.Variable], roles: dict[Hashable, str], attrs: Any
+    variables: dict[Hashable, xr.Variable], roles: dict[Hashable, str], attrs: Attrs
 ) -> xr.Dataset:
     dataset = xr.Dataset(variables, attrs=attrs)
     dataset = dataset.set_coords([name for name in roles if roles[name] != "data"])
@@ -242,7 +274,7 @@ def _stamp(path: str) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def _check_unpacked(name: str, source: Any, coding: str) -> None:
+def _check_unpacked(name: str, source: "netCDF4.Variable", coding: str) -> None:
     """Refuse numbers that another program has packed or given a new missing value."""
     attrs = source.__dict__
     for key in ("scale_factor", "add_offset", "_FillValue", "missing_value"):
@@ -251,7 +283,8 @@ def _check_unpacked(name: str, source: Any, coding: str) -> None:
             raise ValueError(f"{name!r} has been rewritten with {key} = {show(value)}")
 
 
-def _attrs(shown: Mapping[str, Any], entry: Mapping[str, Any]) -> dict[Any, Any]:
+def _true_attrs(shown: Attrs, entry: Attrs) -> Attrs:
+    """Restore the saved attributes, from those in the file and the manifest."""
     hidden = {*entry["added"], "_FillValue", "smxr_format", "smxr_manifest"}
     kept = {key: value for key, value in shown.items() if key not in hidden}
     return kept | dict(from_json(entry["attributes"]))

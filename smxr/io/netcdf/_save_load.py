@@ -4,8 +4,7 @@ import contextlib
 import os
 import shutil
 import tempfile
-from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterator
 
 import xarray as xr
 
@@ -17,12 +16,13 @@ from smxr._errors import (
     listing,
     require,
 )
+from smxr._types import Attrs
 from smxr.io._paths import NETCDF
 from smxr.io.netcdf._json_codec import from_json, to_json
 from smxr.io.netcdf._open_file import explained, opened
 from smxr.io.netcdf._plain_reader import read_plain
-from smxr.io.netcdf._reader import read
-from smxr.io.netcdf._stage_chunks import gather
+from smxr.io.netcdf._reader import Chunks, read_dataset
+from smxr.io.netcdf._stage_chunks import stage_blocks
 from smxr.io.netcdf._value_codecs import fingerprint
 from smxr.io.netcdf._writer import Writer, check_savable
 from smxr.model._schema import REQUIRED
@@ -63,7 +63,7 @@ def save(obj: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
     check_savable(dataset)
     path = _local(path)
     with _replacing(path) as draft:
-        blocks = gather(dataset.variables, os.path.dirname(draft))
+        blocks = stage_blocks(dataset.variables, os.path.dirname(draft))
         if header["kind"] == "model":
             parts = (block.read() for name in REQUIRED for block in blocks[name])
             header["fingerprint"] = fingerprint(parts)
@@ -74,8 +74,8 @@ def save(obj: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
 def load(
     path: str | os.PathLike[str],
     *,
-    chunks: int | str | Mapping[Any, Any] | None = None,
-) -> Any:
+    chunks: Chunks | None = None,
+) -> xr.Dataset | xr.DataArray:
     """Read a file from `save`, or a model that xarray's ``to_netcdf`` wrote.
 
     Nothing in the file is run or imported. Families are only names, so a model loads,
@@ -116,7 +116,7 @@ def load(
         with opened(path) as file:
             own = "smxr_format" in file.ncattrs()
             if own:
-                dataset, manifest = read(file, path, chunks)
+                dataset, manifest = read_dataset(file, path, chunks)
         if not own:
             dataset = read_plain(path, chunks)
             _check_model(dataset, path)
@@ -129,7 +129,7 @@ def load(
         return dataset
 
 
-def _as_dataset(obj: Any) -> tuple[xr.Dataset, dict[str, Any]]:
+def _as_dataset(obj: object) -> tuple[xr.Dataset, Attrs]:
     """Return `obj` as a Dataset, and what `load` needs to know of its kind."""
     if not isinstance(obj, xr.Dataset | xr.DataArray):
         raise InputError(
@@ -176,7 +176,7 @@ def _check_model(dataset: xr.Dataset, path: str, saved: int | None = None) -> No
         raise InputError(f"{path!r} holds an inconsistent model. {error}") from error
 
 
-def _local(path: Any) -> str:
+def _local(path: object) -> str:
     """Return an absolute path, which the netCDF library cannot take for a URL."""
     text = os.fsdecode(path) if isinstance(path, str | bytes | os.PathLike) else ""
     if not text or "\0" in text:

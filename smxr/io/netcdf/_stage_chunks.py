@@ -9,7 +9,7 @@ import contextlib
 import os
 import uuid
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,8 +18,11 @@ import xarray as xr
 from smxr._errors import FileError, InputError, show
 from smxr._progress import bar_options, progress, watched
 from smxr._types import Array
-from smxr.io.netcdf._merged_dims import Region, pair_axes, pairs_needed
+from smxr.io.netcdf._merged_dims import BlockInfo, Region, pair_axes, pairs_needed
 from smxr.io.netcdf._value_codecs import plain_type
+
+if TYPE_CHECKING:
+    import dask.array
 
 _SLAB = 1 << 18  # Text values turned into Python objects at a time.
 
@@ -28,16 +31,16 @@ class Block(NamedTuple):
     """Part of a variable: its values or, with a `table`, positions in that table."""
 
     region: Region
-    data: Array | str
-    dtype: np.dtype
-    table: Array | None
-    pairs: dict[str, Array]
+    data: Array | str  # Or the path of the file in which they wait.
+    dtype: np.dtype  # Of the values.
+    table: Array | None  # The distinct values, if netCDF has no type for them.
+    pairs: dict[str, Array]  # From `pairs_needed`.
 
     def read(self) -> Array:
         return np.load(self.data) if isinstance(self.data, str) else self.data
 
 
-def gather(
+def stage_blocks(
     variables: Mapping[Hashable, xr.Variable], folder: str
 ) -> dict[Hashable, list[Block]]:
     """Return each variable's blocks; those of lazy variables wait in `folder`."""
@@ -45,10 +48,10 @@ def gather(
     for name, variable in variables.items():
         axes, place = pair_axes(variable.dims), f"The variable {show(name)}"
         if variable.chunks is not None and variable.size:
-            lazy[name] = _plan(variable.data, axes, place, folder)
+            lazy[name] = _lazy_blocks(variable.data, axes, place, folder)
         else:
             region = tuple(slice(0, size) for size in variable.shape)
-            blocks[name] = [_survey(variable.values, region, axes, place)]
+            blocks[name] = [_as_block(variable.values, region, axes, place)]
     if lazy:
         for name, done in zip(lazy, _compute(list(lazy.values())), strict=True):
             blocks[name] = list(done.flat)
@@ -63,7 +66,7 @@ def distinct(values: Array, place: str) -> tuple[Array, Array]:
         codes, table = pd.factorize(whole)
         return codes, table.astype(flat.dtype)
     # A dict, since pandas cuts text at a NUL and NumPy would sort it, slowly.
-    seen: dict[Any, int] = {}
+    seen: dict[Hashable, int] = {}
     codes = np.empty(flat.size, np.int32)
     for start in range(0, flat.size, _SLAB):
         slab = flat[start : start + _SLAB]
@@ -82,7 +85,9 @@ def distinct(values: Array, place: str) -> tuple[Array, Array]:
     return codes, np.fromiter(seen, object, len(seen)).astype(flat.dtype)
 
 
-def _survey(values: Array, region: Region, axes: tuple[int, ...], place: str) -> Block:
+def _as_block(
+    values: Array, region: Region, axes: tuple[int, ...], place: str
+) -> Block:
     pairs = pairs_needed(values, axes) if axes else {}
     if plain_type(values.dtype) is not None:
         return Block(region, values, values.dtype, None, pairs)
@@ -91,13 +96,17 @@ def _survey(values: Array, region: Region, axes: tuple[int, ...], place: str) ->
     return Block(region, codes, values.dtype, table, pairs)
 
 
-def _plan(array: Any, axes: tuple[int, ...], place: str, folder: str) -> Any:
+def _lazy_blocks(
+    array: "dask.array.Array", axes: tuple[int, ...], place: str, folder: str
+) -> "dask.array.Array":
     """Make a dask array that has one `Block` for each chunk of `array`."""
     if not all(size >= 0 for size in array.shape):
         raise InputError(f"{place} has chunks of unknown size. Compute it first.")
-    array = array.rechunk(dict.fromkeys(axes, -1))
-    return array.map_blocks(
-        _spool,
+    import dask.array
+
+    return dask.array.map_blocks(
+        _write_block,
+        array.rechunk(dict.fromkeys(axes, -1)),
         axes=axes,
         place=place,
         folder=folder,
@@ -107,12 +116,13 @@ def _plan(array: Any, axes: tuple[int, ...], place: str, folder: str) -> Any:
     )
 
 
-def _spool(
-    values: Any, axes: tuple[int, ...], place: str, folder: str, block_info: Any = None
+def _write_block(
+    values: Array, axes: tuple[int, ...], place: str, folder: str, block_info: BlockInfo
 ) -> Array:
+    """Write one chunk to `folder`; return its `Block`, as an array of one object."""
     values = np.asarray(values)
     region = tuple(slice(*ends) for ends in block_info[0]["array-location"])
-    block = _survey(values, region, axes, place)
+    block = _as_block(values, region, axes, place)
     path = os.path.join(folder, f"{uuid.uuid4().hex}.npy")
     try:
         np.save(path, block.data, allow_pickle=False)
@@ -126,12 +136,12 @@ def _spool(
     return result.reshape((1,) * values.ndim)
 
 
-def _compute(arrays: list[Any]) -> tuple[Array, ...]:
+def _compute(arrays: list["dask.array.Array"]) -> tuple[Array, ...]:
     """Compute the arrays as one graph, with whichever scheduler is active."""
     import dask.base
 
     client = getattr(dask.base.get_scheduler(), "__self__", None)
-    bar: Any = contextlib.nullcontext()
+    bar: contextlib.AbstractContextManager[object] = contextlib.nullcontext()
     if watched() and hasattr(client, "futures_of"):
         from distributed import as_completed, futures_of
 

@@ -3,18 +3,18 @@
 import json
 import re
 import zlib
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from smxr._types import Array
+from smxr._types import Array, Attrs
 from smxr.io.netcdf._json_codec import is_cftime, items_from_json, items_to_json
 
 FORMAT = 1  # The version of the file format that this release writes.
-LABELS = "smxr_labels"
-NO_LABEL = -1
+LABELS = "smxr_labels"  # The attribute that lists the values behind the codes.
+NO_LABEL = -1  # The code of a missing label.
 _EXACT = 2**53  # Every integer up to here is a double.
 _EPOCH = " since 1970-01-01"
 _NANOSECONDS = {
@@ -33,7 +33,7 @@ class Coded(NamedTuple):
 
     coding: str
     numbers: Array
-    attrs: dict[str, Any]
+    attrs: Attrs
 
 
 def plain_type(dtype: np.dtype) -> np.dtype | None:
@@ -45,7 +45,10 @@ def plain_type(dtype: np.dtype) -> np.dtype | None:
 
 
 def to_numbers(values: Array, place: str) -> Coded:
-    """Choose a stored number for each of some `values`."""
+    """Choose a stored number for each of a flat array of `values`.
+
+    `place` names them in an error.
+    """
     if (stored := plain_type(values.dtype)) is not None:
         return Coded("number", values.astype(stored), {})
     if values.dtype.kind in "iu":
@@ -54,7 +57,7 @@ def to_numbers(values: Array, place: str) -> Coded:
         if largest <= _EXACT:
             kind = "i4" if largest < 2**31 - 1 else "f8"
             return Coded("number", values.astype(kind), {})
-    if times := _encode_times(values):
+    if times := _times_to_numbers(values):
         return times
     known = ~pd.isna(values)
     labels = as_labels(values[known], place)
@@ -69,9 +72,7 @@ def as_labels(values: Array, place: str) -> Coded:
     return Coded("label", np.arange(len(values), dtype="i4"), {LABELS: text})
 
 
-def from_numbers(
-    numbers: Array, coding: str, dtype: np.dtype, attrs: Mapping[str, Any]
-) -> Array:
+def from_numbers(numbers: Array, coding: str, dtype: np.dtype, attrs: Attrs) -> Array:
     """Invert `to_numbers`, for a flat array of stored numbers."""
     if coding == "number":
         with np.errstate(invalid="ignore"):
@@ -80,12 +81,12 @@ def from_numbers(
             raise ValueError(f"{numbers[values != numbers][0]} is no {dtype}")
         return values
     if coding == "time":
-        return _decode_times(numbers, dtype, attrs)
+        return _times_from_numbers(numbers, dtype, attrs)
     if coding != "label":
         raise ValueError(f"the coding {coding!r} is unknown")
     labels = items_from_json(json.loads(attrs[LABELS]), dtype)
     if dtype.kind in "OMm":
-        labels = np.append(labels, np.array([null(dtype)], dtype))
+        labels = np.append(labels, np.array([_missing_value(dtype)], dtype))
         count, lowest = len(labels) - 1, NO_LABEL
     else:
         count, lowest = len(labels), 0
@@ -109,7 +110,7 @@ def fingerprint(arrays: Iterable[Array]) -> int:
     return sum(map(int, sums)) % 2**64
 
 
-def null(dtype: np.dtype) -> Any:
+def _missing_value(dtype: np.dtype) -> str | float:
     """Return the missing value of a type that has one."""
     return "NaT" if dtype.kind in "Mm" else np.nan
 
@@ -120,7 +121,8 @@ def _tick(dtype: np.dtype) -> int:
     return {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}[unit]
 
 
-def _encode_times(values: Array) -> Coded | None:
+def _times_to_numbers(values: Array) -> Coded | None:
+    """Count times in the largest unit that fits; None if doubles would round them."""
     if values.dtype.kind not in "MmO":
         return None
     known = ~pd.isna(values)
@@ -148,14 +150,14 @@ def _encode_times(values: Array) -> Coded | None:
     )
 
 
-def _decode_times(numbers: Array, dtype: np.dtype, attrs: Mapping[str, Any]) -> Array:
+def _times_from_numbers(numbers: Array, dtype: np.dtype, attrs: Attrs) -> Array:
     epoch = "" if dtype.kind == "m" else _EPOCH + "(?:[ T]00:00:00)?"
     found = re.fullmatch(f"({'|'.join(_NANOSECONDS)}){epoch}", attrs["units"])
     known = ~np.isnan(numbers)
     if not found or not (numbers[known] == np.rint(numbers[known])).all():
         raise ValueError(f"its times, in {attrs['units']!r}, have been rewritten")
     ticks = numbers[known].astype(np.int64) * (_NANOSECONDS[found[1]] // _tick(dtype))
-    values = np.full(len(numbers), null(dtype), dtype)
+    values = np.full(len(numbers), _missing_value(dtype), dtype)
     if dtype.kind == "O":
         import cftime
 

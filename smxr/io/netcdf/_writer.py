@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from smxr._durations import is_time_unit
 from smxr._errors import InputError, show
 from smxr._limits import check_states
 from smxr._progress import progress
-from smxr._types import Array
+from smxr._types import Array, Attrs
 from smxr.io.netcdf import _cf_attributes
 from smxr.io.netcdf._json_codec import dtype_name, to_json
 from smxr.io.netcdf._merged_dims import Group, Layout, arrange, level_index
@@ -28,28 +28,31 @@ from smxr.io.netcdf._value_codecs import (
 )
 from smxr.model._schema import CORE, PAIR
 
-_CHUNK = 1 << 18  # Values in one compressed chunk.
-_MAX_FLAGS = 2_000
+if TYPE_CHECKING:
+    import netCDF4
+
+_CHUNK = 1 << 18  # Values in one compressed chunk: 2 MB of doubles, which caches hold.
+_MAX_FLAGS = 2_000  # More labels in flag_meanings would swamp a listing of the file.
 
 
-class Source(NamedTuple):
+class _Stored(NamedTuple):
     """A variable's blocks, and for each with a table the numbers to store for it."""
 
     blocks: list[Block]
     lookups: list[Array | None]
     dtype: np.dtype
-    coded: Coded
-    labels: Array
+    coded: Coded  # The numbers of an axis, or of the distinct values.
+    labels: Array  # The values that those numbers stand for.
 
 
 def check_savable(dataset: xr.Dataset) -> None:
     """Refuse types and attributes that no file can hold, before any long work."""
-    _exact(dataset.attrs, {}, "the object")
+    _attrs_entry(dataset.attrs, {}, "the object")
     if set(PAIR) <= set(dataset.dims):
         check_states(max(dataset.sizes[dim] for dim in PAIR), "The object")
     for name, variable in dataset.variables.items():
         dtype_name(variable.dtype, f"The variable {show(name)}")
-        _exact(variable.attrs, {}, show(name))
+        _attrs_entry(variable.attrs, {}, show(name))
         to_json([name, *variable.dims], f"The name or a dimension of {show(name)}")
         if len(set(variable.dims)) < variable.ndim:
             raise InputError(
@@ -61,11 +64,14 @@ class Writer:
     """Writes a Dataset, whose values are in `blocks`, to an open netCDF file."""
 
     def __init__(
-        self, file: Any, dataset: xr.Dataset, blocks: Mapping[Hashable, list[Block]]
+        self,
+        file: "netCDF4.Dataset",
+        dataset: xr.Dataset,
+        blocks: Mapping[Hashable, list[Block]],
     ) -> None:
         self.file, self.dataset = file, dataset
         self.space = _cf_attributes.space_dims(dataset)
-        self.sources = {k: self._source(k, blocks[k]) for k in dataset.variables}
+        self.stored = {k: self._choose_coding(k, blocks[k]) for k in dataset.variables}
         self.time = self._time_dim()
         self.absent, self.pairs = _choose_pairs(blocks)
         self.namer = _cf_attributes.Names()
@@ -86,7 +92,7 @@ class Writer:
             if "grid_mapping_name" in v.attrs
         }
 
-    def write(self, header: dict[str, Any]) -> None:
+    def write(self, header: Attrs) -> None:
         """Write everything; `header` opens the manifest."""
         dataset = self.dataset
         for dim, name in self.dims.items():
@@ -98,7 +104,7 @@ class Writer:
         title = "Semi-Markov model or result, written by smxr"
         shown = {"title": title, "history": "Saved by smxr"}
         shown |= _cf_attributes.visible(dataset.attrs, ()) | {"Conventions": "CF-1.8"}
-        manifest = header | _exact(dataset.attrs, shown, "the object")
+        manifest = header | _attrs_entry(dataset.attrs, shown, "the object")
         manifest["dimensions"] = {
             name: {"name": to_json(dim, "A dimension"), "size": dataset.sizes[dim]}
             for dim, name in self.dims.items()
@@ -113,7 +119,7 @@ class Writer:
         _set_attrs(self.file, shown | own)
         steps = [
             (name, block, lookup)
-            for name, source in self.sources.items()
+            for name, source in self.stored.items()
             for block, lookup in zip(source.blocks, source.lookups, strict=True)
         ]
         for key, block, lookup in progress(steps, "writing"):
@@ -128,14 +134,20 @@ class Writer:
         return name in variables and variables[name].dims == (name,)
 
     def _dim_name(self, dim: Hashable) -> object:
-        real = self._is_axis(dim) and self.sources[dim].coded.coding != "label"
+        real = self._is_axis(dim) and self.stored[dim].coded.coding != "label"
         return f"{dim}_index" if dim in _cf_attributes.AXIS_NAMES and not real else dim
 
     def _referred(self, key: str) -> set[Hashable]:
+        """Return the variables that others name in their attribute `key`."""
         values = (v.attrs.get(key) for v in self.dataset.variables.values())
         return {value for value in values if isinstance(value, str)}
 
-    def _source(self, name: Hashable, blocks: list[Block]) -> Source:
+    def _choose_coding(self, name: Hashable, blocks: list[Block]) -> _Stored:
+        """Decide as which numbers a variable is stored.
+
+        CF wants an axis to be strictly monotonic numbers, so any other becomes labels.
+        Elsewhere the blocks' own tables of distinct values are merged into one.
+        """
         place = f"The variable {show(name)}"
         dtype = blocks[0].dtype
         if any(block.dtype != dtype for block in blocks):
@@ -152,12 +164,14 @@ class Writer:
             ).all()
             if coded.coding == "label" or not usable:
                 coded = as_labels(values, place)
-            whole = Block((slice(0, len(values)),), coded.numbers, dtype, None, {})
-            return Source([whole], [None], dtype, coded, values)
+            whole = Block(
+                (slice(0, len(values)),), coded.numbers, dtype, table=None, pairs={}
+            )
+            return _Stored([whole], [None], dtype, coded, values)
         tables = [block.table for block in blocks if block.table is not None]
         if not tables:
             empty = np.empty(0, dtype)
-            return Source(
+            return _Stored(
                 blocks, [None] * len(blocks), dtype, to_numbers(empty, place), empty
             )
         codes, table = distinct(np.concatenate(tables), place)
@@ -168,12 +182,12 @@ class Writer:
         ends = np.cumsum([len(table) for table in tables])[:-1]
         lookups = np.split(coded.numbers[np.argsort(order)][codes], ends)
         labels = table[order][coded.numbers != NO_LABEL]
-        return Source(blocks, list(lookups), dtype, coded, labels)
+        return _Stored(blocks, list(lookups), dtype, coded, labels)
 
     def _time_dim(self) -> Hashable:
         """Choose the dimension that climate tools step through: dates, or durations."""
         axes = {
-            dim: self.sources[dim].coded
+            dim: self.stored[dim].coded
             for dim in self.dataset.dims
             if self._is_axis(dim) and dim not in (*CORE, *self.space)
         }
@@ -187,6 +201,7 @@ class Writer:
         return next(iter(dated + timed), None)
 
     def _layout(self, name: Hashable) -> Layout:
+        """Choose a variable's dimensions on disk; only data variables merge theirs."""
         variable = self.dataset.variables[name]
         groups: list[Group] = [(dim,) for dim in variable.dims]
         if name in self.dataset.data_vars and name not in self.bounds:
@@ -211,43 +226,44 @@ class Writer:
             numbers = to_numbers(index, name).numbers
             attrs = {"long_name": f"flat index into ({', '.join(parts)})"}
             if len(index) <= _MAX_FLAGS:
-                columns = [
-                    self.sources[dim].labels[at] if self._is_axis(dim) else at
-                    for dim, at in zip(
-                        group, np.unravel_index(index, shape), strict=True
-                    )
-                ]
-                joints = [
-                    "",
-                    *(" to " if d == "next_state" else " " for d in group[1:]),
-                ]
-                rows = (
-                    zip(joints, row, strict=True) for row in zip(*columns, strict=True)
-                )
-                texts = ("".join(map(str, itertools.chain(*row))) for row in rows)
-                attrs |= _cf_attributes.flags(numbers, texts)
+                attrs |= _cf_attributes.flags(numbers, self._level_names(group, index))
             self.file.createDimension(name, len(index))
             target = self.file.createVariable(name, numbers.dtype, (name,), zlib=True)
             target[:] = numbers
             _set_attrs(target, attrs)
         return self.levels[group][1]
 
+    def _level_names(self, group: Group, index: Array) -> list[str]:
+        """Name each stored position of a merged dimension, as in '3 calm to storm'."""
+        positions = np.unravel_index(index, [self.dataset.sizes[dim] for dim in group])
+        columns = [
+            self.stored[dim].labels[at] if self._is_axis(dim) else at
+            for dim, at in zip(group, positions, strict=True)
+        ]
+        joints = ["", *(" to " if dim == "next_state" else " " for dim in group[1:])]
+        return [
+            "".join(
+                joint + str(label) for joint, label in zip(joints, row, strict=True)
+            )
+            for row in zip(*columns, strict=True)
+        ]
+
     def _checksums(self) -> dict[str, int]:
         """Fingerprint the coordinates on whose order the merged dimensions rely."""
         sums = {name: checksum(index) for name, index in self.levels.values()}
         for dim in filter(self._is_axis, itertools.chain(*self.levels)):
-            sums[self.dims[dim]] = checksum(self.sources[dim].coded.numbers)
+            sums[self.dims[dim]] = checksum(self.stored[dim].coded.numbers)
         return sums
 
-    def _define(self, name: Hashable, layout: Layout) -> dict[str, Any]:
+    def _define(self, name: Hashable, layout: Layout) -> Attrs:
         """Create a variable with its attributes; return its entry in the manifest."""
-        variable, source = self.dataset.variables[name], self.sources[name]
+        variable, source = self.dataset.variables[name], self.stored[name]
         numbers = source.coded.numbers
         dims = [
             self.levels[group][0] if len(group) > 1 else self.dims[group[0]]
             for group in layout.groups
         ]
-        options: dict[str, Any] = {}
+        options: Attrs = {}
         if not self._is_axis(name) and name not in self.bounds:
             if numbers.dtype.kind == "f":
                 options["fill_value"] = np.nan
@@ -277,7 +293,7 @@ class Writer:
             entry["role"] = "data"
         if name in self.absent:
             entry["absent"] = self.absent[name]
-        return entry | _exact(variable.attrs, shown, show(name))
+        return entry | _attrs_entry(variable.attrs, shown, show(name))
 
     def _chunks(self, layout: Layout, block: Block) -> list[int]:
         """Chunk the file as the blocks are, so that each chunk is compressed once."""
@@ -292,9 +308,9 @@ class Writer:
             )
         return sizes
 
-    def _attrs(self, name: Hashable, layout: Layout) -> dict[str, Any]:
+    def _attrs(self, name: Hashable, layout: Layout) -> Attrs:
         """Return the attributes that other programs see."""
-        variable, source = self.dataset.variables[name], self.sources[name]
+        variable, source = self.dataset.variables[name], self.stored[name]
         coded = source.coded
         if name in self.bounds and coded.coding == "number":
             return {}
@@ -385,9 +401,7 @@ def _choose_pairs(
     return ways, pairs
 
 
-def _exact(
-    attrs: Mapping[Any, Any], shown: Mapping[str, Any], owner: str
-) -> dict[str, Any]:
+def _attrs_entry(attrs: Mapping[Any, object], shown: Attrs, owner: str) -> Attrs:
     """Record how the true attributes differ from those that the file shows."""
     same = {k for k, v in attrs.items() if type(v) is str and shown.get(k) is v}
     return {
@@ -400,7 +414,7 @@ def _exact(
     }
 
 
-def _set_attrs(target: Any, attrs: Mapping[str, Any]) -> None:
+def _set_attrs(target: "netCDF4.Dataset | netCDF4.Variable", attrs: Attrs) -> None:
     # As bytes, text becomes the classic character type that every tool reads.
     target.setncatts(
         {k: v.encode() if isinstance(v, str) else v for k, v in attrs.items()}
