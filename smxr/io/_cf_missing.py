@@ -16,6 +16,7 @@ import xarray as xr
 from smxr._types import Array
 from smxr.io.providers._copernicus import FLAG_SUFFIX
 
+SCALING = ("scale_factor", "add_offset")  # The attributes of packed numbers.
 _RANGE_ATTRS = ("valid_range", "valid_min", "valid_max")
 # Words in a flag's meaning that condemn a value, and those that acquit it after all.
 _BAD = re.compile(
@@ -236,7 +237,7 @@ def _numbers(attr: object) -> Array:
 
 
 def _is_packed(variable: xr.Variable) -> bool:
-    return "scale_factor" in variable.attrs or "add_offset" in variable.attrs
+    return any(attr in variable.attrs for attr in SCALING)
 
 
 def _is_unsigned(variable: xr.Variable) -> bool:

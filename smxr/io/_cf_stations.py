@@ -6,7 +6,7 @@ indexed, with a station for each observation. Stations that share their times ar
 ordinary grid, and need nothing from here.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +68,7 @@ def station_rows(
                 )
             index = np.full(data.sizes[samples], -1)
             index[: counts.sum()] = np.repeat(np.arange(len(counts)), counts)
-            return _by_index(data.drop_vars([name]), index, variable.dims[0], given)
+            return _by_index(data.drop_vars([name]), index, variable.sizes, given)
         dim = variable.attrs.get("instance_dimension")
         if dim in data.dims and variable.dims == (samples,):
             index = np.nan_to_num(variable.values, nan=-1).astype(int)
@@ -77,13 +77,16 @@ def station_rows(
                     f"{source}: {show(name)} holds {index.max()}, but the file has "
                     f"only {data.sizes[dim]} stations, counted from 0. Correct it."
                 )
-            return _by_index(data.drop_vars([name]), index, dim, given)
+            return _by_index(
+                data.drop_vars([name]), index, {dim: data.sizes[dim]}, given
+            )
     return _by_name(data, samples, given)
 
 
 def _from_incomplete(
     data: xr.Dataset, time: Hashable, given: str | None
 ) -> tuple[xr.Dataset, StationRows]:
+    """Flatten the two dimensions of the time into one, station after station."""
     # The stations' dimension is the one that has names or positions along it.
     described = {
         one.dims[0]
@@ -102,13 +105,17 @@ def _from_incomplete(
         data.drop_vars(flat).assign(flat).set_coords(flat.keys() & data.coords.keys())
     )
     index = np.repeat(np.arange(data.sizes[dim]), data.sizes[samples])
-    return _by_index(rows, index, dim, given)
+    return _by_index(rows, index, {dim: data.sizes[dim]}, given)
 
 
 def _by_index(
-    data: xr.Dataset, index: Array, dim: Hashable, given: str | None
+    data: xr.Dataset, index: Array, size: Mapping[Hashable, int], given: str | None
 ) -> tuple[xr.Dataset, StationRows]:
-    """Split off what lies along `dim`; `index` is each row's position there, or -1."""
+    """Split off what lies along the stations' dimension, the one key of `size`.
+
+    `index` is each row's position along it, or -1 for unused space.
+    """
+    ((dim, count),) = size.items()
     own = [name for name, one in data.variables.items() if dim in one.dims]
     ids = [name for name in own if data[name].dims == (dim,)]
     ids = (
@@ -116,7 +123,7 @@ def _by_index(
         or [name for name in ids if is_identifier(data.variables[name])]
         or [name for name in ids if name == dim]
     )
-    labels = _labels(data[ids[0]].values if ids else np.arange(data.sizes[dim]))
+    labels = _labels(data[ids[0]].values if ids else np.arange(count))
     name = given or str(dim)
     described = {
         other: data.variables[other].compute()
@@ -142,9 +149,10 @@ def _by_name(
             if is_identifier(one) and one.dims == (samples,)
         )
         given = next(marked, None)
-    if given not in data.variables or data[given].dims not in ((), (samples,)):
+    if given is None or given not in data.variables:
         return data, None
-    assert given is not None
+    if data[given].dims not in ((), (samples,)):  # A dimension of stations exists.
+        return data, None
     labels = np.broadcast_to(_labels(data[given].values.ravel()), data.sizes[samples])
     # What a file of one station states once, such as its position, is the station's.
     described = {

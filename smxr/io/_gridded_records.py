@@ -9,6 +9,7 @@ import xarray as xr
 
 from smxr._errors import InputError, choices, show
 from smxr._units import same_unit
+from smxr.io._cf_missing import SCALING
 from smxr.io._merge_timestamps import merge_repeats
 from smxr.io._open_grid import Grid, decode_grid, open_raw
 from smxr.io._same_place import check_same_level, on_same_grid
@@ -21,7 +22,8 @@ from smxr.io._stations import (
     with_station_coords,
 )
 
-_PACKING = ("scale_factor", "add_offset", "dtype", "_FillValue", "missing_value")
+_PACKING = (*SCALING, "dtype", "_FillValue")
+_MAX_DECIMALS = 6  # A scale with more was computed from the data, not chosen.
 
 
 def read_grids(sources: list[Source], request: SeriesRequest) -> xr.Dataset:
@@ -189,19 +191,35 @@ def _check_same_form(name: Hashable, grids: list[Grid]) -> None:
 
 def _concatenate(parts: list[xr.Dataset]) -> xr.Dataset:
     shared = set.intersection(*(set(part.variables) for part in parts))
-    data = xr.concat(
-        [part.drop_vars(set(part.variables) - shared) for part in parts],
+    parts = [part.drop_vars(set(part.variables) - shared) for part in parts]
+    for name in list(parts[0]):
+        packings = {
+            str([part[name].encoding.get(item) for item in _PACKING]) for part in parts
+        }
+        # The first file's packing would clip the values of the others on saving.
+        for part in parts if len(packings) > 1 else ():
+            part[name] = _without_packing(part.variables[name])
+    return xr.concat(
+        parts,
         "time",
         data_vars="minimal",
         coords="minimal",
         compat="override",
         join="exact",
     )
-    # Where files are packed differently, the first's way would clip the others' values.
-    for name, array in data.data_vars.items():
-        packings = {
-            str([part[name].encoding.get(item) for item in _PACKING]) for part in parts
-        }
-        for item in _PACKING if len(packings) > 1 else ():
-            array.encoding.pop(item, None)
-    return data
+
+
+def _without_packing(variable: xr.Variable) -> xr.Variable:
+    """Forget how a variable was packed, after undoing the error of unpacking it.
+
+    120 hundredths unpack to 1.1999999, which `classify` allows for only while it
+    knows the packing.
+    """
+    terms = [variable.encoding[item] for item in SCALING if item in variable.encoding]
+    if terms and variable.dtype.kind == "f":
+        typed = (np.format_float_positional(np.float32(term)) for term in terms)
+        decimals = max(len(text.partition(".")[2]) for text in typed)
+        if decimals <= _MAX_DECIMALS:
+            variable = variable.copy(data=variable.data.astype(float).round(decimals))
+    kept = {k: v for k, v in variable.encoding.items() if k not in _PACKING}
+    return xr.Variable(variable.dims, variable.data, variable.attrs, kept)

@@ -118,13 +118,16 @@ def decode_grid(
 def _time_variable(raw: xr.Dataset, given: str | None, source: Source) -> Hashable:
     """Return the variable that is the time axis, judged by its CF attributes."""
     axes = {name: one for name, one in raw.variables.items() if one.ndim <= 1}
-    if has_features(raw) or not likeliest_times(axes):
-        # Stations may each have times of their own.
+    best = likeliest_times(axes)
+    if has_features(raw) or not best:
+        # Stations may each have times of their own, unless they lie along a common one.
+        common = {dim for name in best for dim in axes[name].dims if dim == name}
         bounds = {one.attrs.get("bounds") for one in raw.variables.values()}
         axes |= {
             name: one
             for name, one in raw.variables.items()
-            if one.ndim == 2 and one.dtype.kind in "fiuM" and name not in bounds
+            if one.ndim == 2 and one.dtype.kind in "fiuM"
+            if name not in bounds and common.isdisjoint(one.dims)
         }
     if given is not None:
         if given not in axes:

@@ -48,8 +48,9 @@ def check_same_level(grid: Grid, first: Grid) -> None:
     for name, ours in grid.data.variables.items():
         vertical = ours.attrs.get("axis") == "Z" or "positive" in ours.attrs
         named = str(name).lower() in _LEVELS or names_station(name)
-        shared = name in first.data.variables and "time" not in ours.dims
-        if shared and (vertical or named):
+        theirs = first.data.variables.get(name)
+        fixed = theirs is not None and "time" not in (*ours.dims, *theirs.dims)
+        if fixed and (vertical or named):
             _check_equal(name, grid, first)
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 from smxr._errors import InputError, listing, show, warn
 from smxr._limits import MAX_MODEL_ENTRIES
 from smxr._types import Array
+from smxr.io._cf_missing import SCALING
 from smxr.io.tabular._column_names import stem
 
 # Names that plainly mean a fixed place. A 'location' may be a state, as in port or sea.
@@ -91,7 +92,9 @@ def spread_stations(rows: xr.Dataset, stations: pd.Index) -> xr.Dataset:
             ("time", dim, *taken.dims[1:]), taken.data.reshape(shape + taken.shape[1:])
         )
         cells = cells if present.all() else cells.where(present)
-        return xr.Variable(cells.dims, cells.data, variable.attrs, variable.encoding)
+        # Of how it was stored, only the packing is still true; `classify` needs it.
+        packing = {k: v for k, v in variable.encoding.items() if k in SCALING}
+        return xr.Variable(cells.dims, cells.data, variable.attrs, packing)
 
     data = rows.drop_vars(["time", dim])
     coords = {name: spread(one) for name, one in data.coords.variables.items()}

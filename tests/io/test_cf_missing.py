@@ -132,3 +132,10 @@ def test_flags_are_found_by_name_and_those_of_the_time_count_for_all(store):
         time_QC=("i1", [1, 1, 4], flags),
     )
     assert_array_equal(smxr.read_series(path)["x"], [nan, 2, nan])
+
+
+def test_files_that_are_packed_differently_keep_values_on_thresholds(store, tmp_path):
+    store(x=("i2", [119, 120], {"scale_factor": f4(0.01)})).rename(tmp_path / "b.nc")
+    store(x=("i4", [1190, 1200, 1200], {"scale_factor": f4(0.001)}))
+    data = smxr.read_series([tmp_path / "b.nc", tmp_path / "a.nc"])
+    assert_array_equal(data["x"], [1.19, 1.2, 1.2])

@@ -164,6 +164,13 @@ def test_stations_that_share_their_times_stay_as_they_are(tmp_path):
     assert_array_equal(read["wind"], EXPECTED)
 
 
+def test_the_time_of_a_gust_does_not_displace_a_single_common_time(tmp_path):
+    data = cf_file("indexed").drop_dims("obs").assign_coords(time=HOURS[:1])
+    data["gust_time"] = ("time", "station"), [HOURS.values[2:]]
+    data.to_netcdf(tmp_path / "a.nc")
+    assert_array_equal(smxr.read_series(tmp_path / "a.nc")["time"], HOURS[:1])
+
+
 def test_a_flat_table_in_netcdf(tmp_path):
     ROWS.to_xarray().drop_vars("index").to_netcdf(tmp_path / "a.nc")
     with pytest.raises(smxr.SmxrError, match="station='site'"):
@@ -241,3 +248,10 @@ def test_in_situ_files_of_two_buoys_are_refused(tmp_path, other):
 def test_stations_that_differ_only_in_case_give_a_warning(write):
     with pytest.warns(smxr.SmxrWarning, match="both 'Hel' and 'HEL'"):
         smxr.read_series(write("t,site,x\n0,Hel,5\n1,HEL,6\n"), station="site")
+
+
+def test_unnamed_stations_are_numbered(tmp_path):
+    cf_file("incomplete").drop_vars(["name", "lat"]).to_netcdf(tmp_path / "a.nc")
+    data = smxr.read_series(tmp_path / "a.nc")
+    assert_array_equal(data["station"], [0, 1])
+    assert_array_equal(data["wind"], EXPECTED)

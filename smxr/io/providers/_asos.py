@@ -27,4 +27,5 @@ ASOS = Provider(
     quantities=_QUANTITIES,
     missing_marks=("M", "null"),
     trace_marks=("T",),
+    may_differ=".*",  # Two reports of one station may be of the same minute.
 )

@@ -42,6 +42,8 @@ class Provider:
     titles: tuple[str, ...] = ()
     # Under the header stand a row of units and further rows that describe the columns.
     unit_row: bool = False
+    spaced: bool = False  # The fields are single words with only spaces between.
+    late_column: str | None = None  # The last column, if early rows may lack it.
     # A pattern for a line above the header that gives a column's `name` and `unit`.
     legend: str = ""
 

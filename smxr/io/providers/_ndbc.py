@@ -12,6 +12,8 @@ _FROM_99 = (99, 99.9, 99.99, *_FROM_999)
 # as 'nmi' or as 'mi'.
 NDBC = Provider(
     signature=("MM", "DD", "HH", "WSPD WVHT"),
+    spaced=True,
+    late_column="TIDE",  # Added part-way through the year 2000.
     quantities={
         **each("WDIR MWD GDR", Quantity("degree", fills=_FROM_999)),
         **each("WSPD GST", Quantity("m/s", fills=_FROM_99)),

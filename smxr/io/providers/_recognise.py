@@ -14,11 +14,13 @@ from smxr.io.providers._ndbc import NDBC
 from smxr.io.providers._power import POWER, POWER_WITHOUT_LEGEND
 from smxr.io.tabular._column_names import without_remark
 from smxr.io.tabular._delimited import DELIMITERS
+from smxr.io.tabular._header import is_value
 from smxr.io.tabular._raw_table import KnownLayout
 
 _PROVIDERS = (NDBC, KNMI, DWD, ISD, ASOS, TOA5, POWER, POWER_WITHOUT_LEGEND)
 _HEADERLESS = (ISD_LITE,)
 _UNKNOWN = Provider()
+_MAX_PREAMBLE = 200  # Lines. KNMI has about 100 if it lists all its stations.
 _EVIDENCE_LINES = 20  # Enough to get past a few reports without measurements.
 
 
@@ -31,34 +33,46 @@ class Recognised(NamedTuple):
 
 
 def recognise(lines: Sequence[str]) -> Recognised:
-    """Find the first line that is a header of one of the providers."""
+    """Find a header of one of the providers among a file's first lines."""
     for provider in _HEADERLESS:
         if _has_evidence(provider, lines):
             layout = KnownLayout(header_line=0, separator=" ", titles=provider.titles)
             return Recognised(provider, layout, {})
-    for index, line in enumerate(lines):
-        if re.match(r'[\s"]*\d', line):
-            continue
+    found = None
+    for index, line in enumerate(lines[:_MAX_PREAMBLE]):
         separator = max(DELIMITERS, key=line.count)
-        delimited = separator in line
-        cells = line.split(separator if delimited else None)
-        names = {canonical(without_remark(cell.strip("#\"' \t"))) for cell in cells}
-        for provider in _PROVIDERS:
-            if any(names.isdisjoint(group.split()) for group in provider.signature):
-                continue
-            legend = _legend(provider, lines[:index])
-            if not _has_evidence(provider, lines[index + 1 :]) or (
-                provider.legend and not legend
-            ):
-                continue
+        separator = separator if separator in line else " "
+        cells = [cell.strip("#\"' \t") for cell in line.split(separator)]
+        if not any(map(is_value, cells)):
+            # A remark may list the columns too, but the header is nearer to the data.
+            found = _as_header(lines, index, cells, separator) or found
+        elif found:
+            break
+    return found or Recognised(_UNKNOWN, None, {})
+
+
+def _as_header(
+    lines: Sequence[str], index: int, cells: list[str], separator: str
+) -> Recognised | None:
+    """Return the provider whose header is the line at `index`, split into `cells`."""
+    names = {canonical(without_remark(cell)) for cell in cells}
+    for provider in _PROVIDERS:
+        if any(names.isdisjoint(group.split()) for group in provider.signature):
+            continue
+        legend = _legend(provider, lines[:index])
+        if provider.legend and not legend:
+            continue
+        if _has_evidence(provider, lines[index + 1 :]):
             layout = KnownLayout(
                 header_line=index + 1,
                 separator=separator,
                 unit_row=provider.unit_row,
                 all_text=provider.others == "text" or bool(provider.trace_marks),
+                late_column=provider.late_column,
             )
-            return Recognised(provider, layout if delimited else None, legend)
-    return Recognised(_UNKNOWN, None, {})
+            known = separator != " " or provider.spaced
+            return Recognised(provider, layout if known else None, legend)
+    return None
 
 
 def find_layout(lines: Sequence[str]) -> KnownLayout | None:

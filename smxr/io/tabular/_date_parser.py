@@ -46,6 +46,7 @@ _ZONES = {
     "pst": -8,
     "pdt": -7,
 }
+# Patterns for shapes, in which every digit is 0. A date has three fields, a, b and c.
 _DAYS = (
     r"(?P<a>0000|00?|[a-z]{3,9})(?:st|nd|rd|th)?[-/. ]+(?P<b>00?|[a-z]{3,9})"
     r"(?:st|nd|rd|th)?[-/., ]+(?P<c>0000|00?)\.?",
@@ -66,7 +67,11 @@ _SHAPES = [
     *(re.compile(_WEEKDAY + d + c + _ENDING) for d in _DAYS for c in _CLOCKS),
     re.compile(r"(?P<a>0000)[-/](?P<b>00)"),
 ]
-_WIDTH = 48
+_WIDTH = 48  # Bytes; longer than any date, so that a cell this long is none.
+# Indices into ORDERS, and the mark of a shape that leaves the order open.
+_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST, OPEN = 0, 1, 2, -1
+# The whole years that datetime64[ns] holds.
+_FIRST_YEAR, _LAST_YEAR = 1678, 2261
 
 
 class Dates:
@@ -79,8 +84,8 @@ class Dates:
         self.absent = np.zeros(size, dtype=bool)
         self.bad = np.zeros(size, dtype=bool)
         self.zoned = np.zeros(size, dtype=bool)
-        # Index into ORDERS where the shape itself fixes the order, else -1.
-        self.order = np.full(size, 2, dtype=np.int8)
+        # The order that the shape itself fixes, as in 2024-01-31 or 31 Jan 2024.
+        self.order = np.full(size, _YEAR_FIRST, dtype=np.int8)
         self.short = np.zeros(size, dtype=bool)  # The year has two digits.
         text = _as_bytes(cells)
         for mark in missing:
@@ -94,9 +99,15 @@ class Dates:
             elif match is None or len(shape) == _WIDTH:
                 self.bad[rows] = True
             else:
-                self._cut(match, rows, digits[:, shape.index(bare) :])
+                self._cut_fields(match, rows, digits[:, shape.index(bare) :])
 
-    def _cut(self, match: re.Match[str], rows: Array | slice, digits: Array) -> None:
+    def _cut_fields(
+        self, match: re.Match[str], rows: Array | slice, digits: Array
+    ) -> None:
+        """Store the fields of the cells at `rows`, whose common shape gave `match`.
+
+        `digits` has the shape (rows, characters), aligned with the matched text.
+        """
         found = {name: text for name, text in match.groupdict().items() if text}
 
         def field(name: str) -> Array:
@@ -113,13 +124,16 @@ class Dates:
             self.parts[i, rows] = field(name)
         self.short[rows] = "0000" not in (a, c)
         if a != "0000":
-            self.order[rows] = 1 if a.isalpha() else 0 if b.isalpha() else -1
+            self.order[rows] = (
+                _MONTH_FIRST if a.isalpha() else _DAY_FIRST if b.isalpha() else OPEN
+            )
         hour, minute, second = field("hour"), field("minute"), field("second")
         bad = (minute > 59) | (second > 59) | (hour * 3600 + minute + second > 86_400)
         if "half" in found:
             bad = bad | (hour > 12)
             hour = hour % 12 + 12 * found["half"].startswith("p")
         east = field("east") * 60 + field("east_minute")
+        # No zone is more than 14 hours from UTC; no date has two years or two months.
         bad = bad | (east > 14 * 60) | (c == "0000" == a) | (a + b).isalpha()
         east = east * (-1 if found.get("sign") == "-" else 1)
         east = east + 60 * _ZONES.get(found.get("zone", ""), 0)
@@ -133,18 +147,22 @@ class Dates:
         """Return the times, with open cells taken in `order`; NaT where that fails."""
         a, b, c = self.parts
         year, month, day = a, b, c
-        if (self.order != 2).any():
-            index = np.where(self.order < 0, ORDERS.index(order), self.order)
+        if (self.order != _YEAR_FIRST).any():
+            index = np.where(self.order == OPEN, ORDERS.index(order), self.order)
             if order == "year-first":
-                index = np.where(self.short & (self.order == 0), 2, index)
-            year, month = np.where(index == 2, a, c), np.where(index == 1, a, b)
+                index = np.where(
+                    self.short & (self.order == _DAY_FIRST), _YEAR_FIRST, index
+                )
+            year = np.where(index == _YEAR_FIRST, a, c)
+            month = np.where(index == _MONTH_FIRST, a, b)
             day = np.choose(index, [a, b, c])
         if self.short.any():
             year = year.copy()
             year[self.short] = _full_years(year[self.short])
-        months = np.clip((year - 1678) * 12 + month - 1, 0, len(_FIRST_DAYS) - 2)
+        months = np.clip((year - _FIRST_YEAR) * 12 + month - 1, 0, len(_FIRST_DAYS) - 2)
         days = _FIRST_DAYS[months] + day - 1
-        valid = (year >= 1678) & (year <= 2261) & (month >= 1) & (month <= 12)
+        valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR)
+        valid &= (month >= 1) & (month <= 12)
         valid &= (
             (day >= 1) & (days < _FIRST_DAYS[months + 1]) & ~self.bad & ~self.absent
         )
@@ -153,6 +171,7 @@ class Dates:
         return times
 
 
+# The first day of every month, in days since 1970.
 _FIRST_DAYS = (
     np.arange("1678-01", "2262-02", dtype="datetime64[M]").astype("datetime64[D]")
 ).astype(np.int64)

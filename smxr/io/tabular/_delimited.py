@@ -15,11 +15,22 @@ _SPACED = {
     "clock": re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]]| +\d\d?:\d\d\S*)?'),
     "wide": re.compile(r"\S+(?: \S+)*"),
 }
+# Scores of a separator, where a row as wide as the header counts 1. A delimited row may
+# leave out its empty last cells. The two small scores only rank failures.
+_RAGGED_ROW = 0.6
+_HEADER_ALONE = 0.2
+_SPLIT_WRONGLY = 0.1  # Names that end in another separator.
+# The lines that draw a table in Markdown or plain text.
 _RULE = re.compile(r"```.*|[-=+| ]*[-=]{3}[-=+| ]*")
 
 
 def choose_separator(head: str, expected: Collection[str], source: str) -> str:
-    """Return the separator under which most rows of `head` fit a header."""
+    """Return the separator under which most rows of `head` fit a header.
+
+    It is one of `DELIMITERS`, or a key of `_SPACED`. Each is scored by its rows of
+    data. Spaces can split anything, so they are tried only where no delimiter explains
+    half of the lines, and score half as much.
+    """
     if declared := re.match(r'"?sep=([\t;,|])"?\n', head):
         return declared[1]
 
@@ -33,9 +44,9 @@ def choose_separator(head: str, expected: Collection[str], source: str) -> str:
             return 0
         header = rows[at].cells
         if any(cell.endswith((",", ";")) for cell in header):
-            return 0.1
-        return 0.2 + sum(
-            1 if len(cells) == len(header) else 0.6 * (separator in DELIMITERS)
+            return _SPLIT_WRONGLY
+        return _HEADER_ALONE + sum(
+            1 if len(cells) == len(header) else _RAGGED_ROW * (separator in DELIMITERS)
             for _, cells, comment in rows[at + 1 :]
             if not comment and len(cells) > 1 and any(map(is_value, cells))
         )

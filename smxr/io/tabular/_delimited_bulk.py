@@ -7,7 +7,7 @@ that out, the caller splits it row by row instead, which also finds the line at 
 import io
 import re
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,12 @@ from smxr.io.tabular._delimited import DELIMITERS
 from smxr.io.tabular._header import is_date
 from smxr.io.tabular._numbers import MISSING
 
-# An array of text, floats, integers or datetimes, or a pandas.Categorical of text.
-Cells: TypeAlias = Any
+# An array of text, floats, integers or datetimes, or a Categorical of text.
+Cells: TypeAlias = Array | pd.Categorical
+ColumnType: TypeAlias = Literal["date", "word", "label", "text", "float", "integer"]
+
+_MAX_INTEGER_LABELS = 200  # More distinct integers in the first rows are measurements.
+_PADDING_SAMPLE = 50_000  # Bytes in which to look for spaces after the separator.
 
 # pandas takes the layout from the first such cell, and holds the others to it.
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?")
@@ -45,8 +49,12 @@ def is_text(cells: Cells) -> bool:
     return bool(cells.dtype.kind == "O")
 
 
-def column_type(sample: set[str], decimal: str, label: bool) -> str:
-    """Return "date" or a key of `_DTYPES` for a column that begins with these cells."""
+def column_type(sample: set[str], decimal: str, label: bool) -> ColumnType:
+    """Choose how to read a column that begins with these cells.
+
+    A "label" is whatever must reach the slower parsers as typed; so is "text", but its
+    cells are mostly distinct, as are dates that are not ISO.
+    """
     if label:
         return "word" if any(map(_WORD.search, sample)) else "label"
     if all(map(_ISO.fullmatch, sample)) and len(set(map(len, sample))) == 1:
@@ -56,7 +64,9 @@ def column_type(sample: set[str], decimal: str, label: bool) -> str:
     present = [cell for cell in sample if cell.lower() not in MISSING]
     if all(re.fullmatch(r"0|-?[1-9]\d{0,14}", cell) for cell in present):
         # Few distinct integers may be labels, with a '01' further down.
-        return "integer" if len(present) == len(sample) > 200 else "label"
+        return (
+            "integer" if len(present) == len(sample) > _MAX_INTEGER_LABELS else "label"
+        )
     number = rf"-?\d*{re.escape(decimal)}?\d+(?:[eE][-+]?\d+)?"
     if decimal and all(re.fullmatch(number, cell) for cell in present):
         return "float" if any(decimal in cell for cell in present) else "label"
@@ -64,9 +74,13 @@ def column_type(sample: set[str], decimal: str, label: bool) -> str:
 
 
 def read_bulk(
-    text: bytes, start: int, separator: str, types: Sequence[str], decimal: str
+    text: bytes, start: int, separator: str, types: Sequence[ColumnType], decimal: str
 ) -> tuple[list[Cells], Array] | None:
-    """Return the columns from byte `start` on, and each row's offset in lines."""
+    """Return the columns from byte `start` on, and each row's offset in lines.
+
+    The result is None wherever pandas might differ from reading row by row: with
+    comments, a cell of another type, a cell over several lines, or a short row.
+    """
     if separator not in (*DELIMITERS, " ") or any(
         text.find(c, start) >= 0 for c in b"#%`"
     ):
@@ -76,7 +90,10 @@ def read_bulk(
     at_once = [] if pd.__version__.startswith("2.") else dates
     quoted = text.find(b'"', start) >= 0
     # Skipping spaces slows pandas down, and is only needed to find quotes and dates.
-    padded = re.search(rb"(?m)(^|[,;|\t]) ", text[start : start + 50_000]) is not None
+    padded = (
+        re.search(rb"(?m)(^|[,;|\t]) ", text[start : start + _PADDING_SAMPLE])
+        is not None
+    )
     body = io.BytesIO(text)
     body.seek(start)
     try:

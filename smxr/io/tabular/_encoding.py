@@ -5,6 +5,7 @@ import re
 
 from smxr._errors import InputError, show
 
+_SAMPLE = 4000  # Bytes that are enough to tell text from anything else.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -34,7 +35,7 @@ def as_utf8(content: bytes, encoding: str | None, source: str) -> bytes:
     if encoding or not content.isascii() or b"\0" in content:
         text = _decode(content, encoding, source)
         content = text.replace("\ufeff", "").replace("\0", " ").encode(errors="replace")
-    _refuse_binary(content[:4000], source)
+    _refuse_binary(content[:_SAMPLE], source)
     if b"\r" in content:
         # A lone CR ends a line too.
         lone = content.count(b"\r") != content.count(b"\r\n")
@@ -57,18 +58,20 @@ def _decode(content: bytes, encoding: str | None, source: str) -> str:
                 f"{source}, line {line}: the bytes {bad!r} are not valid {declared}. "
                 "Pass the file's encoding=, or save it again as UTF-8."
             ) from error
-        _refuse_binary(content[:4000], source)
+        _refuse_binary(content[:_SAMPLE], source)
         return _code_page(content, error.start, source)
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        # Digits and Latin letters, most of any table, have a zero high byte.
         if high_bytes.count(0) > 0.6 * len(high_bytes):
             return name
     return None
 
 
 def _refuse_binary(head: bytes, source: str) -> None:
+    # Random bytes are 8% such control characters; text has next to none.
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50:
         raise InputError(
             f"{source} is not a text table, an xlsx workbook or a netCDF file. Export "
@@ -77,6 +80,10 @@ def _refuse_binary(head: bytes, source: str) -> None:
 
 
 def _code_page(content: bytes, first_bad: int, source: str) -> str:
+    """Decode by the one code page under which all letters are of one language.
+
+    `first_bad` is the first byte that is not UTF-8, which an error shows both ways.
+    """
     fits = {}
     for name, alphabets in _ALPHABETS.items():
         text = content.decode(name, errors="replace")

@@ -13,6 +13,7 @@ from smxr.io.tabular._numbers import MISSING
 # The rows that decide a file's layout: past any preamble, yet quick to try in each way.
 HEAD_ROWS = 500
 
+# A number with an optional unit, a time, or a duration such as "1 h 30 min" or "PT6H".
 _VALUE = re.compile(
     r"[-+−]?[.,]?\d[\d\s.,:/+\-−eTZ_'’]*(?:\s?(?:[a-zA-Z°%/]{1,7}|[+-][\d:]+))?"
     r"|(?:\d+ ?[a-z]+ ?)+(?:[\d:.]+)?|P[\dT][\dDTHMS.]+"
@@ -22,6 +23,7 @@ _DATE = re.compile(
     r"|[a-z]{3,9}\.? \d\d?,? \d{4})",
     re.IGNORECASE,
 )
+_MAX_VALUE_LENGTH = 50  # Longer text is prose, on which the patterns would be slow.
 
 
 class Row(NamedTuple):
@@ -40,7 +42,9 @@ def is_date(cell: str) -> bool:
 @functools.lru_cache(maxsize=2**14)
 def is_value(cell: str) -> bool:
     """Tell whether a cell looks like a number, a time or a duration."""
-    return len(cell) < 50 and (bool(_VALUE.fullmatch(cell)) or is_date(cell))
+    return len(cell) < _MAX_VALUE_LENGTH and (
+        bool(_VALUE.fullmatch(cell)) or is_date(cell)
+    )
 
 
 def _is_word(cell: str) -> bool:
@@ -50,7 +54,9 @@ def _is_word(cell: str) -> bool:
 def find_header(rows: list[Row], expected: Collection[str]) -> int | None:
     """Return the index of the row that best names the columns of values.
 
-    `expected` holds the keys of names that the reader looks for.
+    The later half of the rows, well past any preamble, shows how wide the data are and
+    which columns hold values. A header has words above those columns. It scores for
+    each such word, for each name whose key is in `expected`, and for the right width.
     """
     data = [
         row.cells for row in rows if not row.comment and any(map(is_value, row.cells))
@@ -65,6 +71,7 @@ def find_header(rows: list[Row], expected: Collection[str]) -> int | None:
     best, best_score, data_seen = None, (0, 0, False), False
     for index, (_, cells, comment) in enumerate(rows):
         named = [cells[i] for i in numeric if i < len(cells) and _is_word(cells[i])]
+        # MM is a month among other names, and a missing value on its own.
         named = [cell for cell in named if cell != "MM" or len(set(named)) > 1]
         if not named or sum(map(bool, cells)) < min(2, width - 1) or len(cells) < 2:
             data_seen = data_seen or any(map(is_value, cells))
@@ -75,7 +82,7 @@ def find_header(rows: list[Row], expected: Collection[str]) -> int | None:
         # pandas leaves the name of its index empty.
         if not known and 2 * len(named) + (not cells[0]) <= len(numeric):
             continue
-        # NDBC's units, 'yr mo dy hr mn', would make a fine header themselves.
+        # Units such as 'yr mo dy hr mn' would make a fine header themselves.
         if (not known or (best == index - 1 and best_score[1])) and is_units(cells):
             continue
         score = (len(named) + known + (len(cells) == width), known, not comment)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -111,6 +111,10 @@ class KnownLayout:
     titles: Sequence[str] = ()
     unit_row: bool = False  # Units follow the header, then further rows of words.
     all_text: bool = False  # Columns that begin with numbers may go on otherwise.
+    late_column: str | None = None  # A last column that some rows may lack.
+
+
+_LayoutFinder: TypeAlias = Callable[[Sequence[str]], KnownLayout | None]
 
 
 class _Sections(NamedTuple):
@@ -125,7 +129,7 @@ def read_raw_table(
     expected: Collection[str],
     labels: Callable[[str], bool] = lambda name: False,
     *,
-    find_layout: Callable[[Sequence[str]], KnownLayout | None] = lambda lines: None,
+    find_layout: _LayoutFinder = lambda lines: None,
 ) -> RawTable:
     """Read a file's table.
 
@@ -140,6 +144,18 @@ def read_raw_table(
             raise InputError(f"{source} is {what}.")
     if content.startswith(ZIP):
         return _from_workbook(content, source, options, expected, find_layout)
+    return _from_text(content, source, options, expected, labels, find_layout)
+
+
+def _from_text(
+    content: bytes,
+    source: str,
+    options: ReaderOptions,
+    expected: Collection[str],
+    labels: Callable[[str], bool],
+    find_layout: _LayoutFinder,
+) -> RawTable:
+    """Find the layout from the opening rows; read the rest in bulk if it is regular."""
     text = as_utf8(content, options.encoding, source)
     head = text[: _end_of_line(text, HEAD_ROWS)].decode().split("\n")
     layout = find_layout(head)
@@ -156,7 +172,9 @@ def read_raw_table(
     )
     rows = list(split_rows(opening, separator, source))
     sections = _split_sections(rows, layout, expected, source)
-    table = _without_cells(sections, layout, source, options, separator, head)
+    table = _without_cells(
+        sections, layout, source, options, separator=separator, head=head
+    )
     bulk = None
     if end < len(text):
         first_cells = zip(table.headers, sections.data[0].cells, strict=False)
@@ -167,7 +185,7 @@ def read_raw_table(
             rows = list(split_rows(text.decode(), separator, source))
             first = sections.data[0].number
             sections = sections._replace(data=[r for r in rows if r.number >= first])
-    return _with_cells(table, *(bulk or _transpose(table, sections)))
+    return _with_cells(table, *(bulk or _transpose(table, sections, layout)))
 
 
 def _from_workbook(
@@ -175,7 +193,7 @@ def _from_workbook(
     source: str,
     options: ReaderOptions,
     expected: Collection[str],
-    find_layout: Callable[[Sequence[str]], KnownLayout | None],
+    find_layout: _LayoutFinder,
 ) -> RawTable:
     sheet = read_sheet(content, options.sheet, expected, source)
     source = f"{source}, sheet {show(sheet.name)}"
@@ -194,9 +212,9 @@ def _from_workbook(
         in_row = row in filled or (column == 0 and row > sections.header.number)
         if in_row and column < len(sections.header.cells):
             raise uncomputed_formula(source, row, column)
-    table = _without_cells(sections, layout, source, options, None, head)
+    table = _without_cells(sections, layout, source, options, separator=None, head=head)
     table.excel_epoch = sheet.epoch
-    return _with_cells(table, *_transpose(table, sections))
+    return _with_cells(table, *_transpose(table, sections, layout))
 
 
 def _end_of_line(text: bytes, number: int) -> int:
@@ -240,6 +258,7 @@ def _without_cells(
     layout: KnownLayout | None,
     source: str,
     options: ReaderOptions,
+    *,
     separator: str | None,
     head: Sequence[str],
 ) -> RawTable:
@@ -323,7 +342,9 @@ def _read_bulk(
     return result and (result[0], result[1] + first)
 
 
-def _transpose(table: RawTable, sections: _Sections) -> tuple[list[Array], Array]:
+def _transpose(
+    table: RawTable, sections: _Sections, layout: KnownLayout | None
+) -> tuple[list[Array], Array]:
     """Return the columns and lines, refusing a row whose cells may have slipped."""
     header, unit_row, data = sections
     width = len(header.cells)
@@ -334,8 +355,8 @@ def _transpose(table: RawTable, sections: _Sections) -> tuple[list[Array], Array
     table.lines = np.array([row.number for row in data], dtype=int)
     least = 0
     if table.separator not in (None, *DELIMITERS):
-        # NDBC added its last column part-way through the year 2000.
-        least = width - (header.cells[-1] == "TIDE")
+        # With only spaces between them, an empty cell cannot be seen.
+        least = width - bool(layout and header.cells[-1] == layout.late_column)
     grid = np.full((len(data), width), "", dtype=object)
     for i, (_, cells, _) in enumerate(data):
         if len(cells) < least or any(cells[width:]):

@@ -14,7 +14,7 @@ from smxr._errors import InputError, listing, show
 from smxr._types import Array
 from smxr.io.tabular._column_names import stem
 from smxr.io.tabular._column_values import require_numbers, scan_numbers
-from smxr.io.tabular._date_parser import NAT, Dates
+from smxr.io.tabular._date_parser import NAT, OPEN, Dates
 from smxr.io.tabular._excel import EXCEL_1970
 from smxr.io.tabular._header import HEAD_ROWS, is_date
 from smxr.io.tabular._numbers import MISSING, readings
@@ -112,7 +112,7 @@ def find_time_columns(
         )
     parts: list[str] = []
     for known in _PARTS:
-        # NDBC calls both the month and the minute MM, in that order.
+        # Both the month and the minute may be called MM, in that order.
         twins = [name for name in called(known) if name not in parts]
         if not twins:
             break
@@ -265,6 +265,7 @@ def _read_numeric(table: RawTable, name: str, series: bool) -> Times | None:
         if given in ("excel", "unix"):
             if kind != given or (kind == "unix" and (known.max() > 1e11) != (step < 1)):
                 continue
+        # Elapsed times begin near 0, whatever their median.
         elif (
             numbers.unit or not low <= np.median(known) <= high or known.min() < low / 2
         ):
@@ -320,7 +321,7 @@ def _read_text(table: RawTable, name: str) -> tuple[dict[str, Array], Array]:
     if cells.dtype != object:
         cells = _as_text(cells).to_numpy()
     dates = Dates(cells, MISSING | {mark.lower() for mark in options.marks})
-    is_open = dates.order < 0
+    is_open = dates.order == OPEN
     if options.time_format in ORDERS:
         orders = [options.time_format]
     else:

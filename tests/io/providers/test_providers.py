@@ -168,6 +168,12 @@ def test_asos_at_two_stations(write, separator, mark):
     assert texts(data["skyc1"]) == [["CLR", "OVC"], ["gap", "gap"]]
 
 
+def test_asos_reports_of_one_minute_complete_the_first(write):
+    rows = "XAA,2030-01-01 00:53,7.00,M\nXAA,2030-01-01 00:53,9.00,22.00\n"
+    data = smxr.read_series(write("station,valid,sknt,gust\n" + rows))
+    check(data, "2030-01-01T00:53", sknt=([7],), gust=([22],))
+
+
 def test_toa5(write):
     check(
         smxr.read_series(write(exports.TOA5)),
@@ -230,3 +236,9 @@ def test_an_export_that_was_saved_as_a_workbook(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "a.xlsx")
     check(smxr.read_series(tmp_path / "a.xlsx"), "2030-01-02", FH=([4.1], "m/s"))
+
+
+def test_a_remark_that_lists_the_columns_is_no_header(write):
+    names = "YYYY MM DD hh WSPD\n"
+    data = smxr.read_series(write(f"# Columns: {names}{names}2030 01 01 00 99.0\n"))
+    check(data, "2030-01-01", WSPD=([nan], "m/s"))
