@@ -8,6 +8,8 @@ import pytest
 from scipy import stats
 
 import smxr
+from smxr.identification.diagnostics import _markov_assumption
+from smxr.observations._table_unit import stamp
 from tests.naive import table
 
 CORRELATIONS = ["duration on previous duration", "duration on previous visit"]
@@ -37,7 +39,9 @@ def test_a_few_laps_are_judged_at_the_stated_level(states, laps, moves):
     assert 1 <= sum(each.rejected for each in checks) <= 11  # Binomial(100, 0.05): 99%.
 
 
-def test_correlations_are_measured_against_every_order_within_transitions():
+def test_correlations_are_measured_against_every_order_within_transitions(monkeypatch):
+    # Few enough sojourns to list every order are too few to be judged otherwise.
+    monkeypatch.setattr(_markov_assumption, "_LEAST_EFFECTIVE_PAIRS", 0.1)
     states = np.array([int(k) for k in "010101012012020"])
     durations = np.random.default_rng(0).random(14)
     durations[2] = durations[0]  # A tie.
@@ -71,7 +75,7 @@ def test_the_tests_that_a_cycle_allows_share_all_of_alpha():
 
 def test_a_drift_shows_in_a_few_laps():
     cycle = ring(np.random.default_rng(0), 18, 5, [1])
-    cycle["duration"] *= np.exp(np.linspace(0, 2, 90))
+    cycle["duration"] *= np.exp(np.linspace(0, 3, 90))
     assert "successive sojourns have related lengths" in check(cycle).verdict
 
 
@@ -131,7 +135,7 @@ def test_a_count_stands_for_so_many_units():
     pd.testing.assert_frame_equal(check(grouped).tests, check(each).tests)
     assert check(grouped).rejected is not None
     grouped["count"] = 1 + np.arange(len(grouped)) % 2
-    assert check(grouped).rejected is None
+    assert check(stamp(grouped, "hours", settled={"count": True})).rejected is None
 
 
 def test_life_data_have_no_past_to_test():

@@ -187,7 +187,7 @@ def _histories(table: SojournTable) -> tuple[Array, Array]:
     first = np.flatnonzero(group_starts(table.realization))
     rows = np.diff(first, append=len(table.count))
     least, most = (f.reduceat(table.count, first) for f in (np.minimum, np.maximum))
-    usable = (rows > 1) & (least == most) & (least % 1 == 0)
+    usable = (rows > 1) & (least == most)
     units = np.repeat(table.realization[first], np.where(usable, least, 0).astype(int))
     return gather_groups(table.realization, units)
 

@@ -37,6 +37,13 @@ def test_variables_that_each_fill_one_slot_are_combined(tmp_path):
         assert states.values.tolist() == BOTH
 
 
+def test_the_in_situ_sample_is_calm_half_the_time(shared):
+    data = smxr.read_series(shared("cases/faults/series/insitu_a.nc"))
+    states = smxr.classify(data, LIMITS)
+    model = smxr.identify(states, time_unit="h", families="empirical")
+    assert float(smxr.limit_probabilities(model)[0]) == pytest.approx(0.5, abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("waves", "wind", "filled"),
     [([1, 2], [0], [1, 2]), ([1, 2], [1, 2, 3], [1, 2]), ([1], [1], [1])],

@@ -81,6 +81,14 @@ def test_decimal_packing_is_allowed_for_after_xarray_forgot_it(scale, side):
     assert ([0, side == "upper", 1] == states.T).all()
 
 
+def test_packed_files_that_are_joined_keep_values_on_their_thresholds(tmp_path):
+    paths = [
+        write(tmp_path / f"{year}.nc", [149, 150], "int32", year, **packing(0.01, 0))
+        for year in ("2020", "2021")
+    ]
+    assert classes(smxr.read_series(paths), {"hs": [1.5]}) == [0, 1, 0, 1]
+
+
 def test_packing_in_double_precision_leaves_no_doubt(tmp_path):
     attrs = packing(1.7655365023636e-4, 1.9999994, np.float64)
     data = smxr.read_series(write(tmp_path / "a.nc", [0, 1], "int16", **attrs))
