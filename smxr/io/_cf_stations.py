@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smxr._errors import InputError, choices, show
+from smxr._errors import InputError, choices, listing, show
 from smxr._types import Array
+from smxr.io._stations import names_station
 
 _ROW = "_row"  # The dimension of a flattened incomplete array, until it becomes time.
 
@@ -26,6 +27,7 @@ class StationRows(NamedTuple):
     labels: Array  # Each observation's station.
     # The positions and names, along `dim` and indexed by the labels.
     stations: xr.Dataset
+    named: bool = True  # Else the labels only count the stations of this file.
 
 
 def is_identifier(variable: xr.Variable) -> bool:
@@ -58,6 +60,13 @@ def station_rows(
     if not data[time].ndim:
         data = data.set_coords(time).expand_dims(time)
     (samples,) = data[time].dims
+    if str(data.attrs.get("featureType", "")).lower() == "timeseriesprofile" and any(
+        "sample_dimension" in one.attrs for one in data.variables.values()
+    ):
+        raise InputError(
+            f"{source} holds profiles of different lengths, which are no series. Open "
+            "it with xarray, and take one level."
+        )
     for name, variable in data.variables.items():
         if variable.attrs.get("sample_dimension") == samples and variable.ndim == 1:
             counts = np.nan_to_num(variable.values).astype(int)
@@ -121,8 +130,13 @@ def _by_index(
     ids = (
         [name for name in ids if name == given]
         or [name for name in ids if is_identifier(data.variables[name])]
-        or [name for name in ids if name == dim]
+        or [name for name in ids if name == dim or names_station(name)]
     )
+    if given not in (None, dim, *ids):
+        raise InputError(
+            f"station is {show(given)}, but the file has its own stations along "
+            f"{show(dim)}. Leave it out, or name one of: {listing(own or [dim])}."
+        )
     labels = _labels(data[ids[0]].values if ids else np.arange(count))
     name = given or str(dim)
     described = {
@@ -135,7 +149,7 @@ def _by_index(
     )
     stations = stations.assign_coords({name: labels}).drop_duplicates(name)
     of_row = np.where(index >= 0, labels.astype(object)[index], np.array(None))
-    return data.drop_vars(own), StationRows(name, of_row, stations)
+    return data.drop_vars(own), StationRows(name, of_row, stations, named=bool(ids))
 
 
 def _by_name(

@@ -12,7 +12,7 @@ from smxr._units import same_unit
 from smxr.io._cf_missing import SCALING
 from smxr.io._merge_timestamps import merge_repeats
 from smxr.io._open_grid import Grid, decode_grid, open_raw
-from smxr.io._same_place import check_same_level, on_same_grid
+from smxr.io._same_place import check_same_level, check_same_stations, on_same_grid
 from smxr.io._series_request import SeriesRequest
 from smxr.io._sources import Source
 from smxr.io._stations import (
@@ -119,28 +119,21 @@ def _number_stations(
     )
     # A station is as the first file that has it describes it.
     described = xr.Dataset(coords={dim: np.array(labels.tolist())})
-    for rows in found:
+    for grid, rows in zip(grids, found, strict=True):
+        check_same_stations(rows, described, grid.source)
         known = rows.stations.reset_coords().reindex({dim: described[dim]})
         described = described.combine_first(known) if described.data_vars else known
     described = described.set_coords(list(described))
-    if len(labels) == 1 and given is None:
-        return [
-            Grid(
-                grid.source,
-                grid.data.assign_coords(described.isel({dim: 0}).coords),
-                None,
-            )
-            for grid in grids
-        ], None
-    numbered = [
-        grid._replace(
-            data=grid.data.assign_coords(
-                {dim: ("time", labels.get_indexer(rows.labels))}
-            )
-        )
-        for grid, rows in zip(grids, found, strict=True)
-    ]
-    return numbered, described
+    alone = len(labels) == 1 and given is None
+    placed = []
+    for grid, rows in zip(grids, found, strict=True):
+        if alone:
+            data = grid.data.assign_coords(described.isel({dim: 0}).coords)
+        else:
+            codes = labels.get_indexer(rows.labels)
+            data = grid.data.assign_coords({dim: ("time", codes)})
+        placed.append(Grid(grid.source, data, rows=None if alone else rows))
+    return placed, None if alone else described
 
 
 def _join(

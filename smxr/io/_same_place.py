@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from smxr._errors import InputError, listing, show
-from smxr.io._cf_stations import is_identifier
+from smxr.io._cf_stations import StationRows, is_identifier
 from smxr.io._open_grid import Grid
+from smxr.io._sources import Source
 from smxr.io._stations import names_station
 from smxr.io.providers._copernicus import PLATFORM
 
@@ -46,12 +47,34 @@ def on_same_grid(grid: Grid, first: Grid) -> Grid:
 def check_same_level(grid: Grid, first: Grid) -> None:
     """Refuse files of one variable whose single height, depth or station differs."""
     for name, ours in grid.data.variables.items():
-        vertical = ours.attrs.get("axis") == "Z" or "positive" in ours.attrs
-        named = str(name).lower() in _LEVELS or names_station(name)
         theirs = first.data.variables.get(name)
         fixed = theirs is not None and "time" not in (*ours.dims, *theirs.dims)
-        if fixed and (vertical or named):
+        if fixed and (_is_level(name, ours) or names_station(name)):
             _check_equal(name, grid, first)
+
+
+def check_same_stations(rows: StationRows, earlier: xr.Dataset, source: Source) -> None:
+    """Refuse a file that puts a station of `earlier` files at another level.
+
+    Stations without names are known only by their order, so all that the files
+    say about them must agree.
+    """
+    ours, theirs = xr.align(rows.stations.reset_coords(), earlier, join="inner")
+    for name in ours.keys() & theirs.keys():
+        one, other = ours.variables[name], theirs.variables[name]
+        differs = (one != other) & one.notnull() & other.notnull()
+        if (not rows.named or _is_level(name, one)) and differs.any():
+            at = differs.values.argmax()
+            raise InputError(
+                f"{source} has a station whose {show(name)} is "
+                f"{show(one.values.flat[at])}, but {show(other.values.flat[at])} in an "
+                "earlier file. Read the files separately."
+            )
+
+
+def _is_level(name: Hashable, variable: xr.Variable) -> bool:
+    vertical = variable.attrs.get("axis") == "Z" or "positive" in variable.attrs
+    return vertical or str(name).lower() in _LEVELS
 
 
 def _check_equal(name: Hashable, grid: Grid, first: Grid) -> None:

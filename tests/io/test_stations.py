@@ -1,6 +1,7 @@
 """Places stay apart: long tables, CF station files, heights and buoys."""
 
 import dask
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -255,3 +256,38 @@ def test_unnamed_stations_are_numbered(tmp_path):
     data = smxr.read_series(tmp_path / "a.nc")
     assert_array_equal(data["station"], [0, 1])
     assert_array_equal(data["wind"], EXPECTED)
+
+
+def test_unnamed_stations_in_other_places_do_not_join(tmp_path):
+    for i in range(2):
+        rows = ROWS.assign(
+            lat=ROWS["lat"] + i, time=ROWS["time"] + i * pd.Timedelta("1D")
+        )
+        cf_file("indexed", rows).drop_vars("name").to_netcdf(tmp_path / f"{i}.nc")
+    with pytest.raises(smxr.SmxrError, match="'lat' is 55, but 54 in an earlier"):
+        smxr.read_series(tmp_path / "*.nc")
+
+
+def test_a_station_at_two_heights_is_refused(tmp_path):
+    for i, height in enumerate([10, 100]):
+        data = cf_file("indexed", ROWS.iloc[[2 * i]])
+        data.assign(height=("station", [height])).to_netcdf(tmp_path / f"{i}.nc")
+    with pytest.raises(smxr.SmxrError, match="'height' is 100, but 10 in an earlier"):
+        smxr.read_series(tmp_path / "*.nc")
+
+
+def test_what_cannot_be_split_into_stations_is_refused(tmp_path):
+    cf_file("contiguous").to_netcdf(tmp_path / "a.nc")
+    with pytest.raises(smxr.SmxrError, match="its own stations along 'station'"):
+        smxr.read_series(tmp_path / "a.nc", station="wind")
+    profiles = cf_file("contiguous").assign_attrs(featureType="timeSeriesProfile")
+    profiles.to_netcdf(tmp_path / "b.nc")
+    with pytest.raises(smxr.SmxrError, match="profiles of different lengths"):
+        smxr.read_series(tmp_path / "b.nc")
+
+
+def test_an_incomplete_array_along_a_dimension_called_time(tmp_path):
+    cf_file("incomplete").to_netcdf(tmp_path / "a.nc", format="NETCDF3_CLASSIC")
+    with netCDF4.Dataset(tmp_path / "a.nc", "a") as file:
+        file.renameDimension("obs", "time")
+    assert_two_stations(smxr.read_series(tmp_path / "a.nc"), "station")
