@@ -2,8 +2,10 @@
 
 from smxr._errors import InputError
 
+# More distinct values than this are measurements or identifiers, not states.
 MAX_STATES = 1_000
-# Members x states x states that one in-memory model, or one dask chunk, may hold.
+# Members x states x states that one in-memory model, or one dask chunk, may hold:
+# 1.6 GB in each variable.
 MAX_MODEL_ENTRIES = 200_000_000
 
 
@@ -31,9 +33,10 @@ def check_model_size(members: int, states: int, depth: int = 1) -> None:
 
 
 # Time steps in one grid of the renewal solver, and steps x (transitions + states).
+# The second keeps each array of spectra to about half a gigabyte.
 MAX_SOLVER_STEPS = 1 << 20
 MAX_SOLVER_ENTRIES = 1 << 24
-# Rows of one simulated table, and values in one array of sampled paths.
+# Rows of one simulated table, and values in one array of sampled paths: 2 to 3 GB.
 MAX_SIMULATED_JUMPS = 100_000_000
 MAX_PATH_SAMPLES = 200_000_000
 

@@ -16,7 +16,7 @@ from smxr._limits import check_states
 from smxr._types import Array, Attrs, Label
 from smxr.model._schema import label_array, label_list, plain_label
 from smxr.observations._from_pandas import as_xarray
-from smxr.observations.classification._depth_slots import without_empty_slots
+from smxr.observations.classification._depth_slots import in_slot, single_slots
 from smxr.observations.classification._empty_states import (
     warn_if_all_missing,
     warn_if_zero_is_the_floor,
@@ -92,7 +92,6 @@ def classify(
         )
     labelled = as_xarray(data)
     variables, given = _variables(labelled, thresholds)
-    variables = without_empty_slots(variables)
     classes = [
         read_thresholds(each, variable, on_threshold)
         for each, variable in zip(given, variables, strict=True)
@@ -101,12 +100,16 @@ def classify(
     check_states(count, "The classification")
     names = _labels(range(count) if labels is None else labels, count)
     table = _label_table(names)
-    for k, (edges, _, starts_at_zero) in enumerate(classes):
-        warn_if_stuck(variables[k])
-        if starts_at_zero is not None and on_threshold == "upper":
-            variables[k] = warn_if_zero_is_the_floor(
-                variables[k], edge=edges[0], where=starts_at_zero
+    slots = single_slots(variables)
+    operands, edges = [], []
+    for variable, each, slot in zip(variables, classes, slots, strict=True):
+        warn_if_stuck(variable)
+        if each.starts_at_zero is not None and on_threshold == "upper":
+            variable = warn_if_zero_is_the_floor(
+                variable, edge=each.edges[0], where=each.starts_at_zero
             )
+        operands.append(in_slot(variable, slot))
+        edges += [in_slot(edge, slot) for edge in each.edges]
     result = xr.apply_ufunc(
         functools.partial(
             _classify,
@@ -114,8 +117,8 @@ def classify(
             is_above=np.greater_equal if on_threshold == "upper" else np.greater,
             table=table,
         ),
-        *variables,
-        *(edge for each in classes for edge in each.edges),
+        *operands,
+        *edges,
         dask="parallelized",
         dask_gufunc_kwargs={"meta": table[:0]},
         keep_attrs="drop_conflicts",  # Preserves the attributes of coordinates.

@@ -14,19 +14,20 @@ import xarray as xr
 from smxr._errors import InputError, listing, show
 
 
-def without_empty_slots(variables: list[xr.DataArray]) -> list[xr.DataArray]:
-    """If the variables never share a slot, take each that fills only one out of it.
+def single_slots(variables: list[xr.DataArray]) -> list[dict[Hashable, int]]:
+    """Return, for each variable, the slot to take it from, or an empty selection.
 
-    A profile, which fills several, keeps the dimension. The choice depends on the
+    Only if the variables never share a slot is one chosen, for each that fills just
+    one. A profile, which fills several, keeps the dimension. This depends on the
     values, so lazy ones are read once; that is done for one station, never for a grid.
     """
     dim = _depth_dim(variables)
     if dim is None:
-        return variables
+        return [{} for _ in variables]
     layered = [variable for variable in variables if dim in variable.dims]
     filled = {each.name: each.variable.notnull().compute() for each in layered}
     if _overlap(list(filled.values())):
-        return variables
+        return [{} for _ in variables]
     slots = {
         name: np.flatnonzero(mask.any([d for d in mask.dims if d != dim]).values)
         for name, mask in filled.items()
@@ -41,14 +42,17 @@ def without_empty_slots(variables: list[xr.DataArray]) -> list[xr.DataArray]:
             f" Choose a slot for one of them, as in data[{show(first)}] = "
             f"data[{show(first)}].isel({dim}={slots[first][0]}, drop=True)."
         )
-    result = []
-    for variable in variables:
-        if variable.name in slots and variable.name not in profiles:
-            along = [k for k, coord in variable.coords.items() if dim in coord.dims]
-            slot = slots[variable.name].max(initial=0)  # Any, if it has no values.
-            variable = variable.drop_vars(along).isel({dim: slot})
-        result.append(variable)
-    return result
+    # A variable without values may be taken from any slot.
+    chosen = {k: int(slots[k].max(initial=0)) for k in slots if k not in profiles}
+    return [{dim: chosen[v.name]} if v.name in chosen else {} for v in variables]
+
+
+def in_slot(array: xr.DataArray, slot: dict[Hashable, int]) -> xr.DataArray:
+    """Select the slot, without the coordinates that would set it apart from others."""
+    if not slot.keys() & set(array.dims):
+        return array
+    along = [name for name, coord in array.coords.items() if slot.keys() & coord.dims]
+    return array.drop_vars(along).isel(slot)
 
 
 def _depth_dim(variables: list[xr.DataArray]) -> Hashable | None:

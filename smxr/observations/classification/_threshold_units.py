@@ -1,10 +1,13 @@
 """Thresholds converted to the units of their variable."""
 
+import re
 from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 
 from smxr._errors import InputError, show
+from smxr._types import Array
 from smxr._units import parse_unit, unit_registry
 
 if TYPE_CHECKING:
@@ -12,10 +15,16 @@ if TYPE_CHECKING:
 
 # CF gives precipitation as a mass of water, and people as a depth: 1 kg m-2 is 1 mm.
 _WATER_DENSITY = 1000.0  # kg m-3
+# To pint 'nm' is a nanometre. Beside a unit so many times as large, a foot or more, it
+# is meant for a nautical mile.
+_NM = re.compile(r"\bnm\b")
+_NAUTICAL_FROM_RATIO = 1e8
 
 
-def conversion_to_data(units: str, data: xr.DataArray) -> tuple[float, float]:
-    """Return the factor and the offset that turn values in `units` into the data's."""
+def in_data_units(
+    threshold: xr.DataArray, units: str, data: xr.DataArray
+) -> tuple[xr.DataArray, float]:
+    """Convert a threshold from `units`. Also return what 0 becomes, as 273.15 K."""
     name, data_units = show(data.name), data.attrs.get("units")
     if not data_units:
         raise InputError(
@@ -24,31 +33,32 @@ def conversion_to_data(units: str, data: xr.DataArray) -> tuple[float, float]:
         )
     try:
         source, target = parse_unit(units), parse_unit(str(data_units))
-        # Far apart, so that the offset of a temperature costs the factor no digits.
-        zero, far = (_convert(value, source, target) for value in (0.0, 2.0**20))
+        zero, one = _convert(np.array([0.0, 1.0]), source, target)
     except (TypeError, ValueError) as error:  # pint's own errors are TypeErrors.
         raise InputError(
             f"Cannot convert a threshold of {name} from '{units}' to the data's "
             f"'{data_units}' ({error}). Give it in the data's units."
         ) from error
-    # 'nm' is a nanometre, but beside a foot or more it is meant for a nautical mile.
-    if units.strip() == "nm" and _is_distance(target):
+    if _NM.search(units) and one < 1 / _NAUTICAL_FROM_RATIO:
         raise InputError(
-            f"A threshold of {name} is in 'nm', which is a nanometre, but the data are "
-            f"in '{data_units}'. Write 'nmi' for nautical miles, or else 'nanometre'."
+            f"A threshold of {name} is in '{units}' and the data in '{data_units}', "
+            "but nm is a nanometre. Write 'nmi' for nautical miles, or else "
+            "'nanometre'."
         )
-    if str(data_units).strip() == "nm" and _is_distance(source):
+    if _NM.search(str(data_units)) and one > _NAUTICAL_FROM_RATIO:
         raise InputError(
-            f"{name} is in 'nm', which is a nanometre, but a threshold is in "
-            f"'{units}'. For nautical miles, set data[{name}].attrs['units'] = 'nmi'."
+            f"{name} is in '{data_units}' and a threshold in '{units}', but nm is a "
+            f"nanometre. For nautical miles, set data[{name}].attrs['units'] = "
+            f"'{_NM.sub('nmi', data_units)}'."
         )
-    return (far - zero) / 2.0**20, zero
+    values = _convert(threshold.data, source, target)
+    return threshold.copy(data=values), float(zero) if np.isfinite(zero) else 0.0
 
 
-def _convert(value: float, source: "pint.Unit", target: "pint.Unit") -> float:
-    """Convert one number, between a depth of water and its mass if need be."""
+def _convert(values: Array, source: "pint.Unit", target: "pint.Unit") -> Array:
+    """Convert numbers, between a depth of water and its mass if need be."""
     registry = unit_registry()
-    quantity = registry.Quantity(value, source)
+    quantity = registry.Quantity(values, source)
     density = registry.Quantity(_WATER_DENSITY, "kg/m**3")
     for depth in map(registry.Unit, ("m", "m/s")):
         mass = depth * density.units
@@ -56,9 +66,5 @@ def _convert(value: float, source: "pint.Unit", target: "pint.Unit") -> float:
             quantity = quantity * density
         elif mass.is_compatible_with(source) and depth.is_compatible_with(target):
             quantity = quantity / density
-    return float(quantity.to(target).magnitude)
-
-
-def _is_distance(unit: "pint.Unit") -> bool:
-    """Tell whether a unit of length is at least a foot."""
-    return bool(unit_registry().Quantity(1.0, unit).to("ft").magnitude >= 1)
+    with np.errstate(divide="ignore"):  # 0 has no value in decibels.
+        return quantity.to(target).magnitude

@@ -24,7 +24,7 @@ from smxr.observations.classification._calendar_thresholds import (
     at_each_time,
     calendar_dims,
 )
-from smxr.observations.classification._threshold_units import conversion_to_data
+from smxr.observations.classification._threshold_units import in_data_units
 
 Threshold: TypeAlias = float | str | xr.DataArray
 Thresholds: TypeAlias = Threshold | Iterable[Threshold]  # Those of one variable.
@@ -60,7 +60,7 @@ class _Converted(NamedTuple):
 def read_thresholds(given: Thresholds, data: xr.DataArray, side: Side) -> Classes:
     """Read one variable's thresholds. A value on one is in the class on its `side`."""
     items = _as_list(given, data)
-    thresholds = [_in_data_units(item, data) for item in items]
+    thresholds = [_read_one(item, data) for item in items]
     values = [threshold.value for threshold in thresholds]
     for lower, upper in itertools.pairwise(values):
         _check_order(lower, upper, data)
@@ -98,7 +98,7 @@ def _as_list(given: Thresholds, data: xr.DataArray) -> list[Threshold]:
     return items
 
 
-def _in_data_units(item: Threshold, data: xr.DataArray) -> _Converted:
+def _read_one(item: Threshold, data: xr.DataArray) -> _Converted:
     units = None
     if isinstance(item, xr.DataArray):
         known = {*data.dims, *CALENDAR_DIMS}
@@ -121,8 +121,7 @@ def _in_data_units(item: Threshold, data: xr.DataArray) -> _Converted:
         )
     if not units or units == data.attrs.get("units"):
         return _Converted(value, offset=None)
-    factor, offset = conversion_to_data(units, data)
-    return _Converted(value * factor + offset, offset=offset)
+    return _Converted(*in_data_units(value, units, data))
 
 
 def _edge(threshold: _Converted, data: xr.DataArray, side: Side) -> xr.DataArray:

@@ -37,6 +37,12 @@ def test_variables_that_each_fill_one_slot_are_combined(tmp_path):
         assert states.values.tolist() == BOTH
 
 
+def test_thresholds_computed_from_such_variables_follow_them():
+    data = station(waves=[1], wind=[0])
+    for means in data.mean("time"), data.groupby("time.month").mean():
+        assert smxr.classify(data, means).values.tolist() == BOTH
+
+
 def test_the_in_situ_sample_is_calm_half_the_time(shared):
     data = smxr.read_series(shared("cases/faults/series/insitu_a.nc"))
     states = smxr.classify(data, LIMITS)

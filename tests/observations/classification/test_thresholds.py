@@ -134,6 +134,8 @@ def test_on_threshold_lower_closes_the_classes_above():
         ("3 statute miles", "km", 4.828032),
         ("15 %", "(0 - 1)", 0.15),
         ("500 nm", "um", 0.5),
+        ("20 dBm", "mW", 100),
+        ("100 mW", "dBm", 20),
     ],
 )
 def test_a_converted_threshold_keeps_the_value_on_it(threshold, units, on, dtype):
@@ -165,11 +167,21 @@ def test_nm_is_not_taken_for_a_nanometre(tmp_path):
         smxr.classify(data, {"vis": ["1 nm"]})
     assert classes(data, {"vis": ["1 nmi"]}) == [0, 1]
     assert classes(data, {"vis": ["1 nanometre"]}) == [1, 1]
+    with pytest.raises(smxr.SmxrError, match="Write 'nmi'"):
+        smxr.classify(data.vis.assign_attrs(units="m/s"), ["20 nm/h"])
     data.vis.attrs["units"] = "nm"
     with pytest.raises(smxr.SmxrError, match=r"attrs\['units'\] = 'nmi'"):
         smxr.classify(data, {"vis": ["1 km"]})
     data.vis.attrs["units"] = "nmi"
     assert classes(data, {"vis": ["1 km"]}) == [0, 1]
+
+
+def test_lazy_thresholds_are_converted_lazily():
+    rain = series([1 / 86400, 2 / 86400]).assign_attrs(units="kg m-2 s-1").chunk()
+    limit = xr.DataArray([2.0, 1.0], dims="k").chunk().max().assign_attrs(units="mm/d")
+    with no_compute():
+        states = smxr.classify(rain, limit)
+    assert states.values.tolist() == [0, 1]
 
 
 def test_quantiles_of_one_site_stay_lazy(tmp_path):
