@@ -37,6 +37,13 @@ class _Original(int):
         return self
 
 
+class _Settled(dict[str, bool]):
+    """Roles of columns, which must not cost joined tables their unit by differing."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Settled)
+
+
 def _single(column: pd.Series) -> Array:
     """Copy times in single precision, which tells units apart in half the memory."""
     with np.errstate(over="ignore"):
@@ -71,7 +78,7 @@ def stamp(
         "time_unit": time_unit,
         "resolution": resolution,
         "originals": originals,
-        "settled": dict(settled or {}),
+        "settled": _Settled(settled or {}),
     }
     return table
 

@@ -7,22 +7,7 @@ import pandas as pd
 import pytest
 
 import smxr
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, time_unit="hours", **options):
-        path = tmp_path / "log.csv"
-        path.write_text(text.replace("|", "\n"), encoding="utf-8")
-        return smxr.read_log(path, time_unit=time_unit, **options)
-
-    return read
-
-
-def triples(table):
-    rows = table[["state", "next_state", "duration"]].itertuples(index=False)
-    return [(a, None if pd.isna(b) else b, time) for a, b, time in rows]
-
+from tests.io.event_log.helpers import triples
 
 VOYAGE = [("port", "sea", 6), ("sea", "port", 36), ("port", None, 12)]
 T = ["2020-01-13 00:00", "2020-01-13 06:00", "2020-01-14 18:00", "2020-01-15 06:00"]

@@ -1,0 +1,246 @@
+"""Read the columns that say which rows are censored, and why the others end."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smxr._errors import InputError, listing, show, warn
+from smxr._types import Array
+from smxr.io.event_log._log import LabelColumn, Log, columns_argument
+from smxr.io.event_log._rows import Rows, of_next_row
+from smxr.io.event_log.roles._names import CAUSE_NAMES
+from smxr.io.tabular._column_names import stem
+from smxr.io.tabular._numbers import MISSING
+from smxr.observations._censoring_marks import (
+    SUSPENDED,
+    TWO_WAY_NAMES,
+    as_word,
+    censored_words,
+    evidence_against,
+    is_one_cause,
+    is_vague,
+    role_of,
+)
+from smxr.observations._table_checks import MOST_STATUS_VALUES
+
+_FAILED = "failed"
+
+
+def _word(value: object) -> str:
+    return "" if str(value).strip().lower() in MISSING else as_word(value)
+
+
+def _words(log: Log, name: str) -> list[str]:
+    return [_word(text) for text in log.labels(name).texts]
+
+
+def named_by_user(log: Log, name: str) -> Array:
+    """Mark the distinct labels of a column that are among ``censored_as``."""
+    marks = [_word(mark) for mark in log.options.censored_as or []]
+    return np.isin(_words(log, name), marks)
+
+
+def _marks(log: Log, name: str, role: str, *, surely: bool) -> Array | None:
+    """Mark the distinct labels of a column that mean censored; None if unclear."""
+    words = _words(log, name)
+    survives = as_word(log.options.from_state)
+    if role == "status" and survives and not survives.isdigit() and survives in words:
+        return np.array(words) == survives
+    marks = censored_words(words, role, surely_marks=surely)
+    return None if marks is None else np.isin(words, list(marks))
+
+
+def find_status(log: Log) -> None:
+    """Find the status of lifetimes, or the column that holds ``censored_as``."""
+    if not (log.is_open("status") and log.is_open("censored")) or log.options.visits:
+        return
+    causes = CAUSE_NAMES.split()
+    names = [name for name in log.free if role_of(name) or stem(name) in causes]
+    names.sort(key=lambda name: 2 if not role_of(name) else is_vague(name))
+    if log.options.censored_as is not None:
+        if log.has("next_state") and named_by_user(log, log.column("next_state")).any():
+            return
+        holding = [name for name in names if named_by_user(log, name).any()]
+        # Any column may hold a 0, but few a word.
+        if not holding and not any(_word(k).isdigit() for k in log.options.censored_as):
+            holding = [name for name in log.free if named_by_user(log, name).any()]
+        log.roles["status"] = (holding or names)[:1]
+    elif log.options.from_state and not log.has("next_state"):
+        coded = [
+            name
+            for name in names
+            if _marks(log, name, role_of(name) or "status", surely=True) is not None
+            and (role_of(name) or not all(map(str.isdigit, _words(log, name))))
+        ]
+        for name in (coded or names)[:1]:
+            log.roles[role_of(name) or "status"] = [name]
+            _warn_if_two_way(log, name)
+        if len(rivals := [name for name in coded if role_of(name)]) > 1:
+            warn(
+                f"{log.table.source}: of {listing(rivals)}, the first was taken to "
+                "tell which units failed. Choose one, as in "
+                f"{columns_argument(**{str(role_of(rivals[1])): rivals[1]})}."
+            )
+        if not names:
+            _warn_of_unused_flags(log)
+
+
+def _warn_if_two_way(log: Log, name: str) -> None:
+    if as_word(name) in TWO_WAY_NAMES and {"0", "1"} & {*_words(log, name)}:
+        warn(
+            f"{log.table.source}: {show(name)} was read with "
+            f"{int(role_of(name) == 'censored')} for censored. Pass "
+            f"{columns_argument(censored=name)} if 1 means censored, or "
+            f"{columns_argument(status=name)} if 0 does."
+        )
+
+
+def _warn_of_unused_flags(log: Log) -> None:
+    few = [n for n in log.free if 1 < len(log.labels(n).texts) <= MOST_STATUS_VALUES]
+    if flags := [n for n in few if _marks(log, n, "status", surely=False) is not None]:
+        warn(
+            f"{log.table.source} has no column called 'status', so each life with a "
+            f"known length was taken to end in failure. If one of {listing(flags)} "
+            f"tells which did, name it, as in {columns_argument(status=flags[0])}; if "
+            "none does, pass columns={'status': None}."
+        )
+
+
+def read_marks(log: Log, role: str) -> Array:
+    """Return where the column in `role`, if any, says that a sojourn is censored."""
+    if not log.has(role):
+        return np.zeros(len(log), dtype=bool)
+    name = log.column(role)
+    codes, texts = log.labels(name)
+    users_role = "status" if log.has("status") else "censored"
+    if log.options.censored_as is not None and role == users_role:
+        marks: Array | None = named_by_user(log, name)
+        words = np.array(_words(log, name))
+        if role == "status" and (blank := (words == "") & (marks == 0)).any():
+            raise log.table.error(
+                name,
+                int(blank[codes].argmax()),
+                "so it is unknown whether the sojourn is censored. Fill it in, or add "
+                "'' to censored_as.",
+            )
+    else:
+        polarity = "status" if role == "status" else "censored"
+        marks = _marks(log, name, polarity, surely=True)
+    if marks is None:
+        raise _unclear(log, name, role)
+    if marks.any() and role != "left_censored":
+        meaning = [text or "" for text, mark in zip(texts, marks, strict=True) if mark]
+        log.notes.append(f"In {show(name)}, {listing(meaning)} means censored.")
+    return marks[codes]
+
+
+def _unclear(log: Log, name: str, role: str) -> InputError:
+    codes, texts = log.labels(name)
+    odd = np.array([censored_words([k], role) is None for k in _words(log, name)])
+    advice = f"Write 1 where it is, and 0 where not, or pass columns={{'{role}': None}}"
+    if role != "left_censored":
+        advice = (
+            f"Of its values, {listing(text or '' for text in texts)}, pass those that "
+            "mean censored as censored_as=[...]; or pass "
+            f"columns={{'{role}': None}}"
+        )
+    return log.table.error(
+        name,
+        int(odd[codes].argmax()),
+        f"which does not tell whether the sojourn is censored. {advice} to ignore the "
+        "column.",
+    )
+
+
+def read_censoring(log: Log) -> Array:
+    """Return the rows that the columns with a role, or ``censored_as``, censor."""
+    censored = read_marks(log, "censored")
+    # Beside a mark of censoring, the status of lifetimes is only their cause.
+    if not (log.options.from_state and log.has("censored")):
+        censored |= read_marks(log, "status")
+    if log.options.censored_as and not censored.any():
+        roles = [role for role in ("status", "censored", "next_state") if log.has(role)]
+        if not any(named_by_user(log, log.column(role)).any() for role in roles):
+            warn(
+                f"{log.table.source} has no status "
+                f"{listing(log.options.censored_as)}, so censored_as censors no row. "
+                "Check its spelling, or name the column, as in columns={'status': "
+                "...}."
+            )
+    return censored
+
+
+def causes_of_failure(log: Log, censored: Array) -> LabelColumn:
+    """Return the next states of lifetimes: "failed", or the status if it has causes."""
+    if log.has("status"):
+        codes, texts = log.labels(log.column("status"))
+        occurs = np.bincount(codes[~censored], minlength=len(texts)) > 0
+        causes = [
+            text if seen else None for text, seen in zip(texts, occurs, strict=True)
+        ]
+        if not is_one_cause([as_word(cause) for cause in causes if cause]):
+            named = [
+                cause or (_FAILED if seen else None)
+                for cause, seen in zip(causes, occurs, strict=True)
+            ]
+            return LabelColumn(np.where(censored, len(texts), codes), [*named, None])
+    if log.options.from_state == _FAILED:
+        raise InputError(
+            "from_state is 'failed', but must be the state that the units are in "
+            "before they fail, such as 'up'."
+        )
+    return LabelColumn(censored.astype(np.intp), [_FAILED, None])
+
+
+def with_suggested_marks(log: Log, rows: Rows) -> Rows:
+    """Censor the sorted rows by a column whose name or coding only suggests a mark.
+
+    The column is used if the rows bear it out, and else named in a warning.
+    """
+    unchosen = log.is_open("status") and log.is_open("censored")
+    if not unchosen or log.of_changes or log.options.from_state or log.options.of_stops:
+        return rows
+    for name in log.free:
+        role = role_of(name)
+        if not role or not 0 < len(log.labels(name).present) <= MOST_STATUS_VALUES:
+            continue
+        marks = _marks(log, name, role, surely=False)
+        if marks is None:
+            if not is_vague(name) and len(log.labels(name).texts) > 1:
+                warn(
+                    f"{log.table.source}: {show(name)} was not used, since its values "
+                    f"{listing(log.labels(name).present)} are no usual coding of "
+                    "censoring. Pass those that mean censored as censored_as=[...] or, "
+                    f"if none does, columns={{'{role}': None}}."
+                )
+            continue
+        marked = marks[log.labels(name).codes[rows.row]]
+        later_state = np.where(rows.followed, of_next_row(rows.state), -1)
+        next_state = rows.next_state if log.names_next_states else later_state
+        if not (marked & (next_state >= 0) & (next_state != rows.state)).any():
+            continue
+        reason = evidence_against(
+            name,
+            marked,
+            state=rows.state,
+            next_state=next_state,
+            later_state=later_state,
+        )
+        if not reason:
+            log.roles[role] = [name]
+            _warn_if_two_way(log, name)
+            return replace(rows, censored=read_marks(log, role)[rows.row])
+        warn(
+            f"{log.table.source}: {show(name)} was not used, since {reason}. If it "
+            f"marks censoring, pass {columns_argument(**{role: name})}; if not, "
+            f"{{'{role}': None}}."
+        )
+    return rows
+
+
+def suspensions(log: Log) -> Array:
+    """Mark the file's rows whose status says that the unit was taken out of service."""
+    if not log.has("status"):
+        return np.zeros(len(log), dtype=bool)
+    name = log.column("status")
+    return np.isin(_words(log, name), list(SUSPENDED))[log.labels(name).codes]

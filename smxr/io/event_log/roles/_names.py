@@ -1,0 +1,148 @@
+"""The roles of a log's columns, and the names that they go by."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+from smxr._durations import is_time_unit
+from smxr._errors import InputError, choices, show
+from smxr.io.event_log._log import Roles
+from smxr.io.tabular._column_names import key, stem
+from smxr.io.tabular._time_columns import TIME_NAMES
+from smxr.observations._censoring_marks import role_of
+
+Columns: TypeAlias = Mapping[str, str | Sequence[str] | None]
+
+# Each role with the names that give it outright. Those before '|' outrank those after.
+ROLE_NAMES = {
+    "state": "state | fromstate statefrom currentstate previousstate oldstate stateh "
+    "operationstate stan tilstand | from",
+    "next_state": "nextstate | tostate stateto newstate statej | next to",
+    "duration": "duration | sojourn sojourntime holdingtime dwelltime timeinstate "
+    "czastrwania varighet",
+    "start": "start starttime startdate startdatetime | begin began started startedat "
+    "tstart timestart entry | from",
+    "end": "end endtime enddate enddatetime | stop stoptime finish ended endedat tstop "
+    "timeend exit | to until",
+    "time": "",
+    "realization": "realization realisation realizacja | patient subject ship vessel "
+    "machine asset device unit case run path experiment | id",
+    "left_censored": "leftcensored",
+    "censored": "censored rightcensored censor",
+    "status": "status | event observed",
+    "count": "",
+    "elapsed": "",
+}
+TIME_ROLES = ("start", "end", "time")
+_LABEL_ROLES = (
+    "state",
+    "next_state",
+    "realization",
+    "left_censored",
+    "censored",
+    "status",
+)
+LOG_NAMES = TIME_NAMES.union(*(names.split() for names in ROLE_NAMES.values())) - {"|"}
+
+# The names below only suggest a role: they get it if the rows bear it out, or if the
+# log cannot be read without.
+OTHER_STATE_NAMES = (
+    "status mode | istate activity concept phase stage | reason downtimereason "
+    "stopreason cause alarm fault"
+)
+LIFETIME_NAMES = (
+    "time t lifetime life ttf timetofailure timetoevent failuretime futime survtime "
+    "survivaltime stateendtime | elapsed | age"
+)
+# These tell the header of life data, which may look like a row of units.
+LIFETIME_HEADER_NAMES = {*LIFETIME_NAMES.split(), "hours", "days", "months", "years"}
+CAUSE_NAMES = "state result type category cause failurecause failuremode mode reason"
+ENTRY_NAMES = ("entry", "tstart")
+COUNT_NAMES = ("count", "counts", "qty", "quantity", "numberinstate", "numberofunits")
+VAGUE_COUNT_NAMES = ("n", "number", "freq", "frequency", "units", "weight", "weights")
+_OBJECT_NAMES = (
+    "equipment turbine wtg pump engine motor generator component item serial vehicle "
+    "truck aircraft server host system line station site plant ticket incident issue "
+    "order job customer person individual caseconcept"
+)
+_LENGTH = re.compile(
+    r"duration|downtime|uptime|runtime|repairtime|^(?:ttr|length|dur)$"
+)
+
+
+def check_columns(columns: Columns | None) -> Roles:
+    """Return the user's mapping with a list of names, maybe empty, for each role."""
+    if columns is not None and not isinstance(columns, Mapping):
+        raise InputError(
+            f"columns is {show(columns)}, but must map our names to the file's, as in "
+            "columns={'state': 'Mode', 'duration': 'Hours'}."
+        )
+    given = {}
+    for role, names in (columns or {}).items():
+        if role not in ROLE_NAMES:
+            raise InputError(
+                f"columns has the key {show(role)}; its keys are our names and its "
+                f"values the file's. {choices(role, ROLE_NAMES)}"
+            )
+        many = isinstance(names, list | tuple)
+        listed = list(names or []) if many or names is None else [names]
+        if len(listed) > 1 and role not in TIME_ROLES:
+            raise InputError(
+                f"columns gives {show(names)} for '{role}'. Name only one."
+            )
+        given[role] = [str(name) for name in listed]
+    return given
+
+
+def may_be_labels(name: str, given: Roles) -> bool:
+    """Tell whether a column might hold labels or marks, whose spelling matters."""
+    known = f"{OTHER_STATE_NAMES} {CAUSE_NAMES} {_OBJECT_NAMES}".split()
+    if role_of(name) or without_suffix(name) in known:
+        return True
+    return any(
+        without_suffix(name) in ROLE_NAMES[role].split()
+        or any(
+            key(name) in (key(one), stem(one)) or stem(name) == key(one)
+            for one in given.get(role, [])
+        )
+        for role in _LABEL_ROLES
+    )
+
+
+def without_suffix(name: str) -> str:
+    """Reduce 'Ship ID' or 'start_utc' to the word that tells its role."""
+    return re.sub(r"(?<=...)(id|no|nr|name|utc)$", "", stem(name))
+
+
+def unit_in_name(name: str) -> str | None:
+    """Return the unit of a column called 'hours', 'duration_h' or 'Time in days'."""
+    last = re.split(r"[\W_]+", name.strip("_"))[-1]
+    whole = last == name
+    return (
+        last
+        if is_time_unit(last) and (not whole or (len(name) > 3 and name[-1] in "sS"))
+        else None
+    )
+
+
+def without_unit(name: str) -> str:
+    """Reduce 'downtime_min' to 'downtime', and 'Hours' to nothing."""
+    unit = unit_in_name(name)
+    return key(name).removesuffix(key(unit)) if unit else stem(name)
+
+
+def suggests_length(name: str) -> bool:
+    """Tell whether a column is called like the length of something."""
+    return bool(_LENGTH.search(without_unit(name)))
+
+
+def names_an_object(name: str) -> bool:
+    """Tell whether a column is called like a thing that has a history of its own."""
+    word = re.sub(r"(?<=...)(number|num|key|code|tag)$", "", without_suffix(name))
+    return word in f"{_OBJECT_NAMES} {ROLE_NAMES['realization']}".split()
+
+
+def suggests_identifier(name: str) -> bool:
+    """Tell whether a column is called like an identifier: 'PTNUM' or 'rig_id'."""
+    ending = re.search(r"(?i:[\W_](?:id|no|nr|key)|num|number)\.?$|I[Dd]$", name)
+    return bool(ending) or names_an_object(name)

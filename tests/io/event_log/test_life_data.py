@@ -1,0 +1,193 @@
+"""Lifetimes with a status: codings, causes, counts and delayed entry."""
+
+import numpy as np
+import pytest
+
+import smxr
+from tests.io.event_log.helpers import fit, follow, triples
+
+FAILED = [True, False, True, False, False, True]
+
+
+def lives(header, row, failed, survived):
+    rows = [
+        row.format(i=i, t=10 * i, mark=failed if seen else survived)
+        for i, seen in enumerate(FAILED, start=1)
+    ]
+    return "|".join([header, *rows])
+
+
+def reliability(table, t, families="empirical"):
+    return float(smxr.reliability(fit(table, families), t, failed="failed"))
+
+
+CODINGS = [
+    ("status", 1, 0),
+    ("status", 2, 1),
+    ("status", "F", "S"),
+    ("status", "F", "censored"),
+    ("Status", "Failed", "Suspended"),
+    ("event", "TRUE", "FALSE"),
+    ("is_censored", 0, 1),
+    ("Suspended", "no", "yes"),
+    ("death", 1, 0),
+]
+
+
+@pytest.mark.parametrize(("name", "failed", "survived"), CODINGS)
+def test_every_coding_gives_the_kaplan_meier_value(read, name, failed, survived):
+    full = lives(
+        f"id,from,to,duration,{name}", "{i},up,failed,{t},{mark}", failed, survived
+    )
+    bare = lives(f"time,{name}", "{t},{mark}", failed, survived)
+    for table in read(full), read(bare, from_state="up"):
+        assert reliability(table, 55) == pytest.approx(0.625)
+
+
+@pytest.mark.parametrize("mark", ["censor", "Censored", "(cens)", "suspended"])
+def test_the_next_state_may_be_the_mark(read, mark):
+    text = lives("id,from,to,duration", "{i},up,{mark},{t}", "failed", mark)
+    assert reliability(read(text), 55) == pytest.approx(0.625)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "options"),
+    [
+        ("from,to,duration,status", "up,failed,{t},{mark}", {}),
+        ("from,to,duration", "up,{mark},{t}", {}),
+        ("hours,status", "{t},{mark}", {"from_state": "up"}),
+        ("hours,Befund", "{t},{mark}", {"from_state": "up"}),
+    ],
+)
+def test_censored_as_names_any_mark(read, header, row, options):
+    text = lives(header, row, "failed", "Heil")
+    table = read(text, censored_as="heil", **options)
+    assert reliability(table, 55) == pytest.approx(0.625)
+    with pytest.warns(smxr.SmxrWarning, match="censors no row|no column called"):
+        read(text, censored_as="hiel", **options)
+
+
+def test_an_unknown_coding_is_not_passed_over(read):
+    text = lives("from,to,duration,status", "up,failed,{t},{mark}", 7, 3)
+    with pytest.warns(smxr.SmxrWarning, match="'status' was not used.*censored_as"):
+        read(text)
+    bare = lives("time,status", "{t},{mark}", 7, 3)
+    with pytest.raises(smxr.SmxrError, match=r"line 2.*'7', '3'.*censored_as"):
+        read(bare, from_state="up")
+    for table in (
+        read(text, censored_as=3),
+        read(bare, from_state="up", censored_as=[3.0]),
+    ):
+        assert reliability(table, 55) == pytest.approx(0.625)
+
+
+def test_several_causes_keep_their_codes(read):
+    table = read("time,status|4,2|5,0|6,1", from_state="up")
+    assert triples(table) == [("up", "2", 4), ("up", None, 5), ("up", "1", 6)]
+    table = read("life,cause|4,seal|5,running|6,bearing", from_state="up")
+    assert triples(table) == [("up", "seal", 4), ("up", None, 5), ("up", "bearing", 6)]
+    text = "life,mode|4,seal|5,|6,bearing"
+    assert triples(read(text, from_state="up", censored_as="")) == triples(table)
+    with pytest.raises(smxr.SmxrError, match=r"line 3.*add '' to censored_as"):
+        read(text, from_state="up", censored_as="seal")
+
+
+def test_a_status_in_doubt_is_named(read):
+    text = lives("time,arrest", "{t},{mark}", 1, 0)
+    table = follow(read, text, "columns", from_state="up")
+    assert reliability(table, 55) == pytest.approx(0.625)
+    with pytest.warns(smxr.SmxrWarning, match="'Censor' was read with 1 for censored"):
+        read(text.replace("arrest", "Censor"), from_state="up")
+    with pytest.warns(smxr.SmxrWarning, match="of 'status', 'death', the first"):
+        read("time,death,status|1,0,1|2,1,0", from_state="up")
+    with pytest.warns(smxr.SmxrWarning, match="'age' was taken as the length"):
+        read("age,status|1,1|2,0", from_state="up")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,status|10,F|13,F|30,S|44,S|60,S",
+        "to,duration,status|failed,10,F|failed,13,F" + "|failed,30,S" * 3,
+        "duration,status|10,1|13,1|30,0|44,0|60,0",
+        "state,duration,status|up,10,1|up,13,1|up,30,0|up,44,0|up,60,0",
+    ],
+)
+def test_lifetimes_that_read_as_one_history_offer_from_state(read, text):
+    assert reliability(follow(read, text, "from_state"), 20) == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize("text", ["time,status|9,1|3,0|5,1", "T,E|9,1|3,0|5,1"])
+def test_lifetimes_that_are_refused_offer_from_state(read, text):
+    with pytest.raises(smxr.SmxrError, match="from_state='up'"):
+        read(text)
+    assert read(text, from_state="up")["duration"].tolist() == [9, 3, 5]
+
+
+def test_lives_between_dates_go_on_while_they_have_no_end(read):
+    text = "serial,installed,removed|a,2020-01-13,2020-01-15|b,2020-01-14,"
+    table = read(text, "days", from_state="up", observed_until="2020-01-20")
+    assert triples(table) == [("up", "failed", 2), ("up", None, 6)]
+
+
+GROUPS = (
+    "from,to,duration,status,count|up,failed,10,1,1|up,failed,20,1,2"
+    "|up,failed,30,1,1|up,failed,40,0,96"
+)
+SHEET = "Number in State,State F or S,State End Time|1,F,10|2,F,20|1,F,30|96,S,40"
+
+
+def test_grouped_counts(read):
+    for table in (
+        read(GROUPS),
+        read(SHEET, from_state="up"),
+        follow(read, GROUPS.replace("count", "n"), "columns"),
+    ):
+        assert table["count"].tolist() == [1, 2, 1, 96]
+        assert reliability(table, 35) == pytest.approx(0.96)
+    with pytest.raises(smxr.SmxrError, match=r"line 5: 'count' is '9.5'.*whole"):
+        read(GROUPS.replace("96", "9.5"), columns={"count": "count"})
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "options"),
+    [
+        ("unit,from,to,entry,exit", "{i},up,failed,{a},{b}", {}),
+        ("from,to,entry,exit", "up,failed,{a},{b}", {}),
+        ("entry,time,event", "{a},{b},1", {"from_state": "up"}),
+        ("entry_age,duration,event", "{a},{d},1", {"from_state": "up"}),
+    ],
+)
+def test_late_entry_is_offered(read, header, row, options):
+    ages = [(0, 22), (15, 24), (18, 26), (20, 28)]
+    rows = [row.format(i=i, a=a, b=b, d=b - a) for i, (a, b) in enumerate(ages)]
+    table = follow(read, "|".join([header, *rows]), "columns", **options)
+    assert table["elapsed"].tolist() == [0, 15, 18, 20]
+    assert table["duration"].tolist() == [22, 9, 8, 8]
+
+
+def test_an_age_at_entry_counts_only_for_the_first_state(read):
+    text = "id,from,to,entry,exit|1,well,ill,3,5|1,ill,dead,5,9|2,well,dead,1,2"
+    table = read(text, columns={"elapsed": "entry"})
+    assert table["elapsed"].tolist() == [3, 0, 1]
+    assert table["duration"].tolist() == [2, 4, 1]
+
+
+def test_a_column_called_elapsed_is_used_in_its_own_unit(read):
+    table = read("duration,Elapsed (days),status|5,1,1|7,0,0", from_state="up")
+    assert table["elapsed"].tolist() == [24, 0]
+
+
+def test_failures_of_repaired_units_are_on_a_clock(read):
+    rng = np.random.default_rng(0)
+    gaps = rng.integers(1, 99, (6, 3))
+    rows = [
+        f"{unit},{time},{int(k < 2)}"
+        for unit, times in enumerate(gaps.cumsum(axis=1))
+        for k, time in enumerate(times)
+    ]
+    text = "|".join(["id,time,status", *rows])
+    with pytest.warns(smxr.SmxrWarning, match="taken as a clock"):
+        guessed = read(text, from_state="up")
+    for table in guessed, follow(read, text, "columns", from_state="up"):
+        assert table["duration"].tolist() == gaps.ravel().tolist()
