@@ -23,6 +23,7 @@ from .model._summary import summary
 from .model._threats import separate_threats, unstack_states
 from .model._validate import validate
 from .observations.classification._classify import classify
+from .observations.series._regularize import regularize
 from .observations.series._sojourns import sojourns
 from .prediction._long_run import (
     embedded_stationary,
@@ -67,6 +68,7 @@ __all__ = [
     "pool_experiments",
     "read_log",
     "read_series",
+    "regularize",
     "reliability",
     "sample_paths",
     "save",

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+DuckArray: TypeAlias = Any  # Of NumPy or of dask, which is optional.
 Attrs: TypeAlias = dict[str, Any]  # Of an xarray object or a file: any value at all.
 
 Label: TypeAlias = str | int  # Of a state.

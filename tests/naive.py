@@ -29,9 +29,11 @@ def runs(values, max_gap=0):
     filled = []
     for k, (key, size) in enumerate(blocks):
         inner = key is None and 0 < k < len(blocks) - 1 and size <= max_gap
-        if inner and blocks[k - 1][0] == blocks[k + 1][0]:
-            key = blocks[k - 1][0]
-        filled += [key] * size
+        if inner:  # From the nearer side; the earlier takes a sample midway.
+            filled += [blocks[k - 1][0]] * (size - size // 2)
+            filled += [blocks[k + 1][0]] * (size // 2)
+        else:
+            filled += [key] * size
     blocks = [(key, len(list(group))) for key, group in itertools.groupby(filled)]
     keys, found, first = [None, *(key for key, _ in blocks), None], [], 0
     for k, (key, size) in enumerate(blocks):
@@ -45,8 +47,9 @@ def aalen_johansen(sojourns, step=0):
     """The product-limit estimate of one state, from (next state or None, duration).
 
     Returns each exit's (probability, mean). What outlasts every observation is shared
-    out in proportion. It stays at the longest one, or goes on with the hazard of the
-    20 longest complete sojourns if there are so many and it is over 2%.
+    out in proportion. It goes on with the hazard of the 20 longest complete sojourns,
+    or of all. The open end of a series, which has a `step`, stays as it is unless there
+    are 20 and it is over 2%.
     """
     ended = [(j, t) for j, t in sojourns if j is not None]
     outlasts = [t - step for j, t in sojourns if j is None]
@@ -61,7 +64,9 @@ def aalen_johansen(sojourns, step=0):
     longest = max(t for _, t in sojourns)
     known = [t for _, t in ended] + outlasts
     marks = [mark for mark in [0, *known] if sum(t > mark for _, t in ended) >= 20]
-    if marks and survival > 0.02:
+    if survival and not marks and not step:
+        longest += sum(known) / len(ended)
+    elif marks and (survival > 0.02 or not step):
         spent = sum(max(t - max(marks), 0) for t in known)
         end = max(known) + spent / sum(t > max(marks) for _, t in ended)
         longest = max(longest, int(end / step + 0.5 + 1e-9) * step if step else end)
@@ -96,3 +101,15 @@ def no_compute():
         raise AssertionError("a lazy array was computed")
 
     return dask.config.set(scheduler=refuse)
+
+
+def kaplan_meier(entry, age, failed, times):
+    """Survival at `times` of units that were watched from `entry` to `age`."""
+    rows, result = list(zip(entry, age, failed, strict=True)), []
+    for time in times:
+        survival = 1.0
+        for now in {t for _, t, dead in rows if dead and t <= time}:
+            deaths = sum(dead and t == now for _, t, dead in rows)
+            survival *= 1 - deaths / sum(e < now <= t for e, t, _ in rows)
+        result.append(survival)
+    return result

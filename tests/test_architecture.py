@@ -21,7 +21,7 @@ DESIGNED = """
     reliability mean_first_passage window_probability waiting_time simulate save load
     Family Distribution hookimpl SmxrError SmxrWarning datasets
 """
-ADDED = "assume_laws check_assumptions sample_paths testing"
+ADDED = "regularize assume_laws check_assumptions sample_paths testing"
 # What each part may import, besides itself and the private modules at the top.
 ALLOWED = {
     "distributions": "",

@@ -1,6 +1,7 @@
 """The dask graph of `identify`: scan chunks, fold along time, estimate in blocks."""
 
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Hashable
@@ -8,9 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from smxr._errors import warn
 from smxr._limits import check_model_size
 from smxr._types import Array
 from smxr.identification._from_series import SeriesJob
+from smxr.observations.series._sampling import (
+    is_small,
+    valid_masks,
+    warn_of_slower_samples,
+)
 from smxr.observations.series._scanner import Stretch
 
 if TYPE_CHECKING:
@@ -24,34 +31,49 @@ _MODEL_CHUNK_BYTES = 1 << 26  # Of all variables together; half of dask's own de
 
 
 def lazy_arrays(values: "da.Array", job: SeriesJob) -> dict[str, "da.Array"]:
-    """Return the model's arrays for dask labels ``(..., steps)``, computing nothing."""
+    """Return the model's arrays for dask labels ``(..., steps)``, computing nothing.
+
+    The `job` is planned from the time axis alone. A small array plans again when it is
+    computed, from its valid samples.
+    """
     from dask.base import tokenize
     from dask.highlevelgraph import HighLevelGraph
 
     if values.ndim == 1:
         return {k: array[0] for k, array in lazy_arrays(values[None], job).items()}
+    # One missing sample shows the types and the trailing shapes of all arrays.
+    template = job.finish(job.scanner.scan(np.full((1, 1), np.nan)), 0, (1,))
+    cell_bytes = sum(array.nbytes for array in template.values())
+    row_bytes = cell_bytes * math.prod(values.shape[1:-1])
+    whole = is_small(values) and row_bytes <= _MODEL_CHUNK_BYTES
+    rows_given = values.chunks[0]
+    values = values.rechunk(-1) if whole else job.sampling.regular(values)
     *space, time = values.chunks
     widest = math.prod(max(chunks) for chunks in space[1:])
     members = widest * math.prod(job.cell_shape)
     check_model_size(members, len(job.options.labels), job.options.max_atoms or 1)
-    # One missing sample shows the types and the trailing shapes of all arrays.
-    template = job.finish(job.scanner.scan(np.full((1, 1), np.nan)), 0, (1,))
     # A model can be far larger than its data, so chunks are cut along the first axis.
-    cell_bytes = sum(array.nbytes for array in template.values())
     height = max(1, _MODEL_CHUNK_BYTES // (cell_bytes * widest))
-    heights = [_cut(size, height) for size in space[0]]
+    heights = [_cut(size, height) for size in rows_given]
+    heights = [list(itertools.chain(*heights))] if whole else heights
 
-    name = f"identify-{tokenize(values, job)}"
+    name = f"identify-{tokenize(values, job, whole)}"
     tasks: dict[Any, Any] = {f"{name}-job": job}
     for index in np.ndindex(*map(len, space)):
-        record = _fold(tasks, name, (values.name, *index), time)
+        if whole:
+            job_key, record = _inspect(tasks, name, (values.name, *index, 0))
+        else:
+            job_key, record = (
+                f"{name}-job",
+                _fold(tasks, name, (values.name, *index), time),
+            )
         rest = tuple(chunks[k] for chunks, k in zip(space[1:], index[1:], strict=True))
         first_block, first_cell = sum(map(len, heights[: index[0]])), 0
         for block, rows in enumerate(heights[index[0]], start=first_block):
             finish = functools.partial(
                 SeriesJob.finish, first_cell=first_cell, shape=(rows, *rest)
             )
-            tasks[(name, block, *index[1:])] = (finish, f"{name}-job", record)
+            tasks[(name, block, *index[1:])] = (finish, job_key, record)
             first_cell += rows * math.prod(rest)
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=[values])  # type: ignore[list-item]
     chunks = (tuple(rows for pieces in heights for rows in pieces), *space[1:])
@@ -59,6 +81,19 @@ def lazy_arrays(values: "da.Array", job: SeriesJob) -> dict[str, "da.Array"]:
         variable: _pick(graph, name, variable, chunks, example)
         for variable, example in template.items()
     }
+
+
+def _inspect(
+    tasks: dict[Any, Any], name: str, chunk: Hashable
+) -> tuple[Hashable, Hashable]:
+    """Add the tasks that find the step of a whole array from its values, and count it.
+
+    Returns the keys of the job on that step, and of the counts.
+    """
+    job, record = f"step-{name}", f"scan-{name}"
+    tasks[job] = (_on_measured_step, f"{name}-job", chunk)
+    tasks[record] = (_scan_whole, job, chunk)
+    return job, record
 
 
 def _fold(
@@ -112,7 +147,21 @@ def _cut(size: int, most: int) -> list[int]:
 
 
 def _scan(job: SeriesJob, values: Array, first_column: int) -> Stretch:
+    warn_of_slower_samples(job.request.axis, job.sampling, values, first_column)
     return job.scanner.scan(values, first_column)
+
+
+def _on_measured_step(job: SeriesJob, values: Array) -> SeriesJob:
+    measured = job.request.job(valid_masks(values))
+    if measured.sampling.note and not (
+        job.sampling.note and measured.sampling.step == job.sampling.step
+    ):
+        warn(measured.sampling.note)
+    return measured
+
+
+def _scan_whole(job: SeriesJob, values: Array) -> Stretch:
+    return job.scanner.scan(job.sampling.regular(values))
 
 
 def _merge(job: SeriesJob, *parts: Stretch) -> Stretch:

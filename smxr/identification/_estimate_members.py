@@ -11,9 +11,16 @@ from smxr._limits import check_model_size
 from smxr._progress import progress
 from smxr._types import Array
 from smxr.identification._options import IdentifyOptions
-from smxr.identification.nonparametric._aalen_johansen import aalen_johansen
+from smxr.identification.nonparametric._aalen_johansen import (
+    aalen_johansen,
+    empirical_laws,
+    unwatched_time,
+)
+from smxr.identification.nonparametric._atoms import EmpiricalLaws
+from smxr.identification.nonparametric._exposure import match_exposure
 from smxr.identification.nonparametric._sojourn_counts import SojournCounts
 from smxr.identification.nonparametric._usable_sojourns import (
+    UsableSojourns,
     initial_probability,
     usable_sojourns,
 )
@@ -26,15 +33,18 @@ _BATCH_SIZE = 1 << 16
 
 
 class ModelArrays(NamedTuple):
-    """A model's variables along m members, and what the warnings need besides."""
+    """Arrays along m members."""
 
-    variables: dict[str, Array]
-    stranded: Array  # (m, n): occupied, but never seen to be left.
-    occupancy: Array  # (m, n): the time seen in each state.
+    variables: dict[str, Array]  # Of the model.
+    # What only the warnings need:
+    # occupancy (m, n), the time seen in each state;
+    # stranded (m, n), the states that are occupied but never seen to be left;
+    # unwatched (m, n), the span of ages at which no sojourn was observed;
+    # moved_mean (m, n, n), as `fit_transitions` returns it.
+    findings: dict[str, Array]
 
     def take(self, members: Array) -> "ModelArrays":
-        variables = {name: array[members] for name, array in self.variables.items()}
-        return ModelArrays(variables, self.stranded[members], self.occupancy[members])
+        return ModelArrays(*({k: v[members] for k, v in part.items()} for part in self))
 
     def shaped(self, shape: tuple[int, ...]) -> dict[str, Array]:
         """Return the variables with the axis of members unfolded into `shape`."""
@@ -70,12 +80,12 @@ def in_batches(
             check_model_size(members, *parts[-1].variables["atoms"].shape[2:])
     if len(parts) == 1:
         return parts[0]
-    names = list(parts[0].variables)
+    # Taking each array out of its parts frees them as it goes.
     return ModelArrays(
-        # Taking each variable out of its parts frees them as it goes.
-        {k: _concatenate([part.variables.pop(k) for part in parts]) for k in names},
-        np.concatenate([part.stranded for part in parts]),
-        np.concatenate([part.occupancy for part in parts]),
+        *(
+            {k: _concatenate([part.pop(k) for part in alike]) for k in list(alike[0])}
+            for alike in zip(*parts, strict=True)
+        )
     )
 
 
@@ -97,30 +107,21 @@ def _estimate(
     m, n = counts.members, counts.n_states
     usable = usable_sojourns(counts, options.absorbing)
     _check_absorbing(usable.jumps, options)
-    counts = usable.counts
-    estimate = aalen_johansen(counts)
-    size = counts.per_transition(counts.weight)
-    along_rows = {
-        "transition_probability": estimate.probability,
-        "mean_sojourn": estimate.mean,
-        "sample_size": size,
-        "censored_count": counts.per_row(counts.weight) - size.sum(axis=-1),
-        "tail_mass": estimate.tail_mass,
-        "fit_status": np.full((m * n, n), Status.MEANS),
-    }
-    if options.family_names:
-        with np.errstate(all="ignore"):
-            along_rows |= fit_transitions(counts, estimate, options)
+    along_rows = _estimate_rows(usable, options)
     variables = {k: v.reshape(m, n, *v.shape[1:]) for k, v in along_rows.items()}
+    findings = {name: variables.pop(name) for name in ("unwatched", "moved_mean")}
+    bridged = counts.take(np.flatnonzero(counts.bridged))
+    unseen_jumps = bridged.per_transition(bridged.weight).reshape(m, n, n)
+    variables["transition_count"] = usable.jumps - unseen_jumps
+    variables["censored_count"] = usable.n_censored
     variables["initial_probability"] = initial_probability(starts, usable)
-    variables["transition_count"] = usable.jumps
     variables["fit_status"] = STATUS_NAMES[
         np.select(
             [
                 usable.jumps == 0,
                 ~usable.alive[:, None],
                 variables["sample_size"] == 0,
-                usable.rough[..., None],
+                usable.rough,
             ],
             [Status.NONE, Status.DEAD_END, Status.UNSEEN, Status.ROUGH],
             variables["fit_status"],
@@ -131,8 +132,41 @@ def _estimate(
         if array.dtype.kind == "f":
             array[~occupied.any(axis=-1)] = np.nan
     changing = occupied.sum(axis=-1, keepdims=True) > 1
-    stranded = occupied & ~usable.alive & changing
-    return ModelArrays(variables, stranded, usable.occupancy)
+    findings["stranded"] = occupied & ~usable.alive & changing
+    findings["occupancy"] = usable.occupancy
+    return ModelArrays(variables, findings)
+
+
+def _estimate_rows(
+    usable: UsableSojourns, options: IdentifyOptions
+) -> dict[str, Array]:
+    """Return probabilities, means and laws along rows, with ``fit_status`` as codes."""
+    counts, gaps = usable.counts, len(usable.exposure.members)
+    estimate = aalen_johansen(counts)
+    probability, mean = estimate.probability, estimate.mean
+    if gaps or options.family_names:
+        atoms = empirical_laws(counts, estimate)
+    if gaps:
+        probability, atoms = match_exposure(probability, atoms, usable.exposure)
+        member = np.arange(counts.rows) // counts.n_states
+        adjusted = np.isin(member, usable.exposure.members)[:, None] & (probability > 0)
+        mean = np.where(adjusted, atoms.means(mean.size).reshape(mean.shape), mean)
+    arrays = {
+        "transition_probability": probability,
+        "mean_sojourn": mean,
+        "sample_size": counts.per_transition(counts.weight),
+        "tail_mass": estimate.tail_mass,
+        "fit_status": np.full(mean.shape, Status.MEANS),
+        "unwatched": np.zeros(counts.rows)
+        if counts.sampled
+        else unwatched_time(counts),
+        "moved_mean": np.zeros(mean.shape),
+    }
+    if options.family_names:
+        laws = EmpiricalLaws(probability, mean, atoms)
+        with np.errstate(all="ignore"):
+            arrays |= fit_transitions(counts, estimate, laws, options)
+    return arrays
 
 
 def _check_absorbing(jumps: Array, options: IdentifyOptions) -> None:

@@ -131,10 +131,12 @@ def _as_counts(rows: Array, censored: Array, step: float) -> SojournCounts:
         members=len(rows),
         n_states=2,
         step=step,
+        sampled=False,
         row=2 * np.nonzero(seen)[0],
         time=one_step_less(snap_to_step(time, step, censored=censored), step, censored),
         next_state=1 + censored,
         left_censored=np.zeros(len(time), dtype=bool),
+        bridged=np.zeros(len(time), dtype=bool),
         weight=np.ones(len(time)),
     )
     return usable_sojourns(entries.collapse()[0], np.array([False, True])).counts

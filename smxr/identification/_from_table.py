@@ -5,20 +5,27 @@ import numpy as np
 from smxr._limits import check_model_size
 from smxr._ragged import group_starts, group_sums
 from smxr._types import Array
-from smxr.identification._data_warnings import warn_of_spill, warn_of_weak_data
+from smxr.identification._data_warnings import (
+    warn_of_gaps,
+    warn_of_spill,
+    warn_of_weak_data,
+)
 from smxr.identification._estimate_members import estimate_members
 from smxr.identification._options import IdentifyOptions
 from smxr.identification._resampling import Bootstrap, estimate_replicates
-from smxr.identification.nonparametric._sojourn_counts import SojournCounts
+from smxr.identification._table_counts import table_counts
 from smxr.observations._sojourn_table import SojournTable
 from smxr.observations._time_axis import calendar_period
+from smxr.observations.series._table_gaps import with_ages
 
 
 def table_arrays(
     table: SojournTable, options: IdentifyOptions, bootstrap: Bootstrap | None
 ) -> dict[str, Array]:
     """Return the model's variables along the table's groups, and then replicates."""
-    entries, unit = SojournCounts.of_table(table), options.time_unit
+    unit = options.time_unit
+    table, resumed = with_ages(table, unit)
+    entries, source = table_counts(table, resumed)
     shape = tuple(map(len, table.groups.values()))
     first = np.flatnonzero(group_starts(table.realization))
 
@@ -40,12 +47,13 @@ def table_arrays(
         whole = len(plan.stratum) == len(first)
         found = estimate_replicates(
             entries,
-            units,
+            units[source],
             plan=plan,
             starts=lambda draws: starts(draws[units[first]] if whole else 1),
             options=options,
         )
         shape += (bootstrap.replicates,)
-    warn_of_weak_data(found, options.labels)
+    warn_of_weak_data(found, options, sampled=entries.sampled)
+    warn_of_gaps(entries, cells=1)
     warn_of_spill(entries, calendar_period(table.calendar_keys, unit))
     return found.shaped(shape)

@@ -11,21 +11,26 @@ import pandas as pd
 import xarray as xr
 
 from smxr._durations import time_unit_name
-from smxr._errors import InputError, show
+from smxr._errors import InputError, show, warn
 from smxr._limits import check_model_size
 from smxr._types import ByState, Duration, Label, Record, States
 from smxr.identification._dask_graph import lazy_arrays
-from smxr.identification._from_series import SeriesJob
+from smxr.identification._from_series import SeriesRequest
 from smxr.identification._from_table import table_arrays
 from smxr.identification._initial_counts import with_initial
-from smxr.identification._options import Families, IdentifyOptions, read_options
+from smxr.identification._options import (
+    FEWEST_TO_CHOOSE,
+    Families,
+    IdentifyOptions,
+    read_options,
+)
 from smxr.identification._resampling import Bootstrap
 from smxr.model._schema import CORE, FIELDS, assemble, label_list
-from smxr.observations._find_time import is_dated
 from smxr.observations._from_pandas import as_xarray
 from smxr.observations._sojourn_table import read_sojourn_table
 from smxr.observations._state_codes import recorded, series_labels
 from smxr.observations._time_axis import calendar_groups, on_time_axis
+from smxr.observations.series._sampling import read_step, valid_masks
 
 # Atoms of an empirical law on a grid, where dask must know every shape beforehand.
 # This many keep weather windows within about 1%, at 40 kB a cell of six states.
@@ -45,15 +50,17 @@ def identify(
     max_gap: Duration | None = None,
     alpha: float = 0.05,
     resolution: Duration | None = None,
-    min_observations: int = 30,
+    min_observations: int = FEWEST_TO_CHOOSE,
     max_atoms: int | None = None,
 ) -> xr.Dataset:
     """Estimate a semi-Markov model from observations.
 
     A sojourn that ends in a jump from i to j contributes ``p_ij f_ij(t)`` to the
-    likelihood, and one whose end is unseen ``sum_j p_ij S_ij(t)``. One whose start is
-    unseen is left out. Without families this is the Aalen-Johansen estimate, which on
-    complete data gives plain frequencies and means.
+    likelihood, and one whose end is unseen ``sum_j p_ij S_ij(t)``. One that is first
+    seen at a known age is divided by the chance of reaching it; at an unknown age it is
+    left out. Without families this is the Aalen-Johansen estimate, which on complete
+    data gives plain frequencies and means. A series with gaps takes its means from all
+    pairs of neighbouring samples.
 
     Parameters
     ----------
@@ -80,14 +87,17 @@ def identify(
     initial_counts : sequence, mapping or xarray.DataArray, optional
         How many realizations began in each state. By default they are counted.
     max_gap : float, timedelta or str, optional
-        In a series, bridge gaps up to this long between equal states.
+        In a series, fill gaps up to this long from their nearer side, as if observed.
+        Gaps need no filling for an unbiased model.
     alpha : float
         The significance level of the goodness-of-fit test.
     resolution : float, timedelta or str, optional
-        The step to which a table's durations are rounded. A series takes it from its
-        time axis, and passes it on to the table that `sojourns` makes.
+        The step to which a table's durations are rounded. For a series, the step to put
+        it on; by default that which `regularize` finds.
     min_observations : int
-        With fewer complete sojourns a transition keeps its empirical law.
+        With fewer complete sojourns a transition keeps its empirical law. Unless this
+        is given, ``method="mle"`` fits a single named family wherever its likelihood
+        has a maximum.
     max_atoms : int, optional
         Merge neighbouring atoms of empirical laws down to this many, keeping their
         means. By default 64 for grids; tables and single series keep all.
@@ -212,30 +222,37 @@ def _from_series(
     resolution: Duration | None,
     bootstrap: Bootstrap | None,
 ) -> _Identified:
-    data, axis, times = on_time_axis(data, unit, resolution)
+    data, axis = on_time_axis(data, unit)
+    data = data.transpose(..., axis.dim)
     if not data.size:
         raise InputError(
             f"The states have the shape {data.shape}. Check the selection."
         )
-    options, cells = options_for(series_labels(data, states)), data.size // len(times)
-    if options.family_names and options.max_atoms is None:
-        # Durations 1, 2, ..., k steps take up k (k + 1) / 2 of them.
-        most = math.isqrt(2 * int(axis.position[-1]) + 2) + 1
-        most = most if cells == 1 else min(most, _GRID_ATOMS)
-        options = replace(options, max_atoms=most)
-    group, calendar = np.zeros(len(times), dtype=int), {}
+    options = options_for(series_labels(data, states))
+    group, calendar = np.zeros(len(axis.offset), dtype=int), {}
     for key in by:
-        codes, calendar[key] = calendar_groups(times, key)
+        codes, calendar[key] = calendar_groups(axis.times, key)
         group = group * len(calendar[key]) + codes
-    job = SeriesJob.on_axis(
-        axis,
-        group,
+    request = SeriesRequest(
+        axis=axis,
         calendar=calendar,
-        dated=is_dated(times.values),
+        group=group,
+        step=read_step(resolution, unit, "resolution"),
         max_gap=max_gap,
         options=options,
         bootstrap=bootstrap,
     )
+    job = request.job([] if data.chunks else valid_masks(data.values))
+    if job.sampling.note:
+        warn(job.sampling.note)
+    cells = math.prod(data.shape[:-1])
+    if options.family_names and options.max_atoms is None:
+        # Durations 1, 2, ..., k steps take up k (k + 1) / 2 of them.
+        most = math.isqrt(2 * int(job.sampling.position[-1]) + 2) + 1
+        options = replace(
+            options, max_atoms=most if cells == 1 else min(most, _GRID_ATOMS)
+        )
+        job = replace(job, request=replace(request, options=options))
     variables: dict[str, Any]
     if data.chunks:
         variables = lazy_arrays(data.data, job)
@@ -245,7 +262,7 @@ def _from_series(
         variables = job.run(data.values)
     coords = {k: v.variable for k, v in data.coords.items() if axis.dim not in v.dims}
     dims = [*data.dims[:-1], *by]
-    return _Identified(variables, options, dims, coords | calendar, axis.step)
+    return _Identified(variables, options, dims, coords | calendar, job.sampling.step)
 
 
 def _with_description(

@@ -31,6 +31,14 @@ AUTO = {
 }
 NO_CANDIDATE = -1
 
+
+class _Default(int):
+    """A default that can be told from the same number given by the user."""
+
+
+# The papers' rule: fewer sojourns cannot tell families apart.
+FEWEST_TO_CHOOSE: int = _Default(30)
+
 # One name or several; or these for some pairs of ``(state, next_state)``.
 Families: TypeAlias = (
     str | Sequence[str] | Mapping[tuple[Label, Label], str | Sequence[str]] | None
@@ -47,6 +55,7 @@ class IdentifyOptions:
     method: str
     alpha: float
     min_observations: int
+    fits_small_samples: bool  # Whether a named family is fitted below that number too.
     family_names: tuple[str, ...]  # Empty for probabilities and means only.
     candidates: Array  # (n, n, most): indices into the names, padded with NO_CANDIDATE.
     named: Array  # (n, n): the user named one family, which is kept if rejected.
@@ -103,7 +112,8 @@ def read_options(
         absorbing=state_mask(labels, declared, "absorbing"),
         method=method,
         alpha=alpha,
-        min_observations=min_observations,
+        min_observations=int(min_observations),
+        fits_small_samples=method == "mle" and isinstance(min_observations, _Default),
         family_names=names,
         candidates=candidates,
         named=named,

@@ -37,13 +37,21 @@ class Resampling:
     replicates: int
     entropy: int
     stratum: Array  # Of each unit, sorted: the group within which it is redrawn.
+    copies: Array  # How many equal units each stands for, as with grouped counts.
 
     def draws(self, replicate: int) -> Array:
-        """Return how often each unit is drawn. Every chunk gets the same answer."""
+        """Return how often each unit is drawn, for each of its copies.
+
+        Every chunk gets the same answer.
+        """
         generator = np.random.default_rng([self.entropy, replicate])
         low = np.searchsorted(self.stratum, self.stratum)
         high = np.searchsorted(self.stratum, self.stratum, side="right")
-        return np.bincount(generator.integers(low, high), minlength=len(low))
+        if (self.copies == 1).all():
+            return np.bincount(generator.integers(low, high), minlength=len(low))
+        strata = np.split(self.copies, np.unique(low)[1:])
+        drawn = [generator.multinomial(k.sum(), k / k.sum()) for k in strata]
+        return np.concatenate(drawn) / self.copies
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,22 +103,29 @@ class Bootstrap:
         if self.block is None:
             realizations = np.bincount(table.member[group_starts(table.realization)])
             block *= realizations[table.member] == 1
-        return self.units(table.member, [table.realization, block])
+        return self.units(table.member, [table.realization, block], table.count)
 
-    def units(self, stratum: Array, keys: Sequence[Array]) -> tuple[Array, Resampling]:
-        """Return each entry's unit, and the plan. Entries with equal keys are one."""
+    def units(
+        self, stratum: Array, keys: Sequence[Array], count: Array
+    ) -> tuple[Array, Resampling]:
+        """Return each entry's unit, and the plan. Entries with equal keys are one.
+
+        A unit whose entries each `count` k times, or a multiple, is k equal units.
+        """
         order = np.lexsort([*keys[::-1], stratum])
         first = group_starts(*(key[order] for key in (stratum, *keys)))
         unit = np.empty_like(order)
         unit[order] = np.cumsum(first) - 1
         strata = stratum[order[first]]
-        if (fewest := np.unique(strata, return_counts=True)[1].min()) < _FEWEST_UNITS:
+        copies = np.gcd.reduceat(count[order].astype(int), np.flatnonzero(first))
+        fewest = np.add.reduceat(copies, np.flatnonzero(group_starts(strata))).min()
+        if fewest < _FEWEST_UNITS:
             warn(
                 f"The bootstrap has only {fewest} realizations or blocks to draw from, "
                 "so its intervals will be too narrow. Use more data, or cut it into "
                 "shorter blocks with block=."
             )
-        return unit, Resampling(self.replicates, self.entropy, strata)
+        return unit, Resampling(self.replicates, self.entropy, strata, copies)
 
 
 def estimate_replicates(
@@ -137,14 +152,14 @@ def estimate_replicates(
             weights.append(group_sums(place, entries.weight * draws[unit], size))
             if (counted := starts(draws)) is not None:
                 first_states.append(counted)
-        weight = np.concatenate(weights)
+        weight = np.rint(np.concatenate(weights))
         replicate, entry = np.divmod(np.flatnonzero(weight), size)
         drawn = distinct.take(entry)
         drawn = replace(
             drawn,
             members=(last - first) * m,
             row=drawn.row + replicate * entries.rows,
-            weight=weight[weight > 0],
+            weight=weight[weight != 0],
         )
         return estimate_members(
             drawn, np.concatenate(first_states) if first_states else None, options

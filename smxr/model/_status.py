@@ -31,7 +31,9 @@ _WORDING = {
     ),
     Status.EQUAL: (
         "equal durations",
-        "All sojourns were equally long: the law is uniform within half that length.",
+        "All sojourns were equally long: the law is uniform within half that length. "
+        "If that length is fixed, pass families='deterministic', or name it for this "
+        "jump in a mapping.",
     ),
     Status.REJECTED: (
         "all rejected",

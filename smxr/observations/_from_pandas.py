@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from smxr._errors import InputError, listing
+from smxr.observations._time_axis import STEP_ATTRIBUTE
 
 _TIMES = (pd.DatetimeIndex, pd.TimedeltaIndex, pd.PeriodIndex, xr.CFTimeIndex)
 
@@ -40,6 +41,8 @@ def as_xarray(data: Any) -> Any:
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
         index, attrs = index.tz_convert(None), {"timezone": _zone_name(index.tz)}
+    if STEP_ATTRIBUTE in data.attrs:
+        attrs[STEP_ATTRIBUTE] = data.attrs[STEP_ATTRIBUTE]
     coords = {dim: xr.Variable([dim], index.to_numpy(), attrs)}
 
     def convert(column: pd.Series) -> xr.DataArray:

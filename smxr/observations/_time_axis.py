@@ -1,47 +1,80 @@
-"""The time axis of a series: finding it, its step, its gaps and its calendar."""
+"""The time axis of a series: its times as numbers, and its calendar."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smxr._durations import (
-    as_durations,
-    conversion,
-    duration,
-    is_time_unit,
-    seconds_in,
-)
+from smxr._durations import as_durations, conversion, is_time_unit, seconds_in
 from smxr._errors import InputError, choices, listing, show
-from smxr._types import Array, Duration
+from smxr._types import Array
 from smxr.observations._find_time import find_time
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 CALENDAR = ("month", "season", "year")
-_JITTER = 0.1  # A difference within this share of the step counts as one step.
+# On a time coordinate: the step that `regularize` put the data on.
+STEP_ATTRIBUTE = "sampling_step"
+
+_Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TimeAxis:
-    """Samples on a lattice: `position` counts steps, absent ones included."""
+    """Distinct times in rising order."""
 
-    dim: Hashable
-    step: float
-    position: Array
+    times: xr.DataArray
+    unit: str
+    offset: Array  # In `unit`, from the first time.
 
-    def steps_within(self, max_gap: Duration | None, unit: str) -> int:
-        """Return how many missing samples fit into `max_gap`."""
-        if max_gap is None:
-            return 0
-        return int(duration(max_gap, unit, "max_gap") / self.step * (1 + 1e-9))
+    @property
+    def dim(self) -> Hashable:
+        return self.times.dims[0]
+
+    @property
+    def clock(self) -> Array:
+        """The times in `unit`, counted from a round one such as midnight."""
+        first = self.times.values[0]
+        if self.times.dtype.kind in "fiu":
+            return self.offset + first * conversion(self._own_unit, self.unit)
+        if self.times.dtype.kind in "mM":
+            since = first - first.astype(f"{self.times.dtype.kind}8[D]")
+        else:
+            since = first - first.replace(hour=0, minute=0, second=0, microsecond=0)
+        return self.offset + as_durations(since, self.unit, str(self.times.name))
+
+    def moved(self, column: Array, by: Array) -> xr.DataArray:
+        """Return the times at `column`, each later `by` so much of `unit`."""
+        values = self.times.values[column]
+        if by.any() and values.dtype.kind in "fiu":
+            values = values + by * conversion(self.unit, self._own_unit)
+        elif by.any():
+            # Finer digits than a microsecond are the rounding of floats.
+            shift = np.rint(by * seconds_in(self.unit) * 1e6).astype("m8[us]")
+            values = values + (
+                shift.astype(object) if values.dtype == object else shift
+            )
+        return xr.DataArray(values, dims=[self.dim], attrs=self.times.attrs)
+
+    def spell(self, length: float) -> str | float:
+        """Write a length in `unit` as a user would give it for this axis."""
+        if self.times.dtype.kind in "fiu" and "units" not in self.times.attrs:
+            return float(f"{length:.10g}")
+        for name in "days", "hours", "minutes":
+            count = round(length * conversion(self.unit, name), 9)
+            if count >= 1 and count == int(count):
+                return f"{count:.0f} {name[:-1] if count == 1 else name}"
+        return f"{length * seconds_in(self.unit):.10g} seconds"
+
+    @property
+    def _own_unit(self) -> str:
+        return _unit_of_numbers(self.times, self.unit)
 
 
-def on_time_axis(
-    data: xr.DataArray, unit: str, resolution: Duration | None = None
-) -> tuple[xr.DataArray, TimeAxis, xr.DataArray]:
-    """Sort a series by time, put time last, and return its lattice and its times."""
+def on_time_axis(data: _Data, unit: str | None) -> tuple[_Data, TimeAxis]:
+    """Sort data by time, and return its axis in `unit`; None takes the axis' own."""
     name = find_time(data)
     if name is None:
         raise InputError(
@@ -49,13 +82,15 @@ def on_time_axis(
             f"{listing(data.dims)}. Give it one named 'time', holding dates or numbers "
             "in time_unit."
         )
-    (dim,) = data[name].dims
-    if data.sizes[dim] < (2 if resolution is None else 1):
+    times = data[name].reset_coords(drop=True).compute()
+    if not times.size:
         raise InputError(
-            f"The series has {data.sizes[dim]} samples along '{dim}', too few to tell "
-            "its time step. Give a longer series."
+            f"The series has 0 samples along '{name}'. Check the selection."
         )
-    offset = _offsets(data[name], unit)
+    if unit is None:
+        numbers = times.dtype.kind in "fiu"
+        unit = _unit_of_numbers(times, "seconds") if numbers else "seconds"
+    offset = _offsets(times, unit)
     if not np.isfinite(offset).all():
         raise InputError(
             f"'{name}' has no valid time at index {np.isfinite(offset).argmin()}. "
@@ -63,10 +98,14 @@ def on_time_axis(
         )
     if (np.diff(offset) < 0).any():
         order = np.argsort(offset, kind="stable")
-        data, offset = data.isel({dim: order}), offset[order]
-    given = None if resolution is None else duration(resolution, unit, "resolution")
-    step, position = _lattice(np.diff(offset), data[name], unit, given)
-    return data.transpose(..., dim), TimeAxis(dim, step, position), data[name]
+        data, times = data.isel({times.dims[0]: order}), times[order]
+        offset = offset[order] - offset.min()
+    if (repeated := np.diff(offset) == 0).any():
+        raise InputError(
+            f"The time {show(times.values[repeated.argmax()])} occurs more than once. "
+            f"Keep one sample for it, such as with drop_duplicates('{name}')."
+        )
+    return data, TimeAxis(times, unit, offset)
 
 
 def calendar_groups(
@@ -106,17 +145,22 @@ def local_times(times: xr.DataArray) -> xr.DataArray | pd.Series:
     return pd.Series(times.values).dt.tz_localize("UTC").dt.tz_convert(times.timezone)
 
 
+def _unit_of_numbers(times: xr.DataArray, default: str) -> str:
+    unit = str(times.attrs.get("units", default)).partition(" since ")[0]
+    if not is_time_unit(unit):
+        raise InputError(
+            f"'{times.name}' has the units '{unit}', which are no time unit. Correct "
+            "them, or convert the coordinate to dates."
+        )
+    return unit
+
+
 def _offsets(times: xr.DataArray, unit: str) -> Array:
     """Return the times as floats in `unit`, counted from the first."""
     values = times.values
     if values.dtype.kind in "fiu":
-        own = str(times.attrs.get("units", unit)).partition(" since ")[0]
-        if not is_time_unit(own):
-            raise InputError(
-                f"'{times.name}' has the units '{own}', which are no time unit. "
-                "Correct them, or convert the coordinate to dates."
-            )
-        return (values.astype(float) - values[0]) * (seconds_in(own) / seconds_in(unit))
+        factor = conversion(_unit_of_numbers(times, unit), unit)
+        return (values.astype(float) - values[0]) * factor
     try:
         since = values - values[0]
     except TypeError:
@@ -125,40 +169,3 @@ def _offsets(times: xr.DataArray, unit: str) -> Array:
             "times. Convert them, for instance with pandas.to_datetime."
         ) from None
     return as_durations(since, unit, str(times.name))
-
-
-def _lattice(
-    spacing: Array, times: xr.DataArray, unit: str, step: float | None
-) -> tuple[float, Array]:
-    """Take the commonest spacing as the step; a longer one is a gap."""
-    if (spacing == 0).any():
-        raise InputError(
-            f"The time {show(times.values[(spacing == 0).argmax()])} occurs more than "
-            "once. Keep one sample for it, such as with "
-            f"drop_duplicates('{times.name}')."
-        )
-    if step == 0:
-        raise InputError(
-            "resolution is 0, but a series has a sampling step. Leave it out."
-        )
-    if step is None:
-        # Rounding makes the count independent of floating-point noise in the times.
-        _, group, count = np.unique(
-            np.round(np.log(spacing), 4), return_inverse=True, return_counts=True
-        )
-        step = float(spacing[(group == count.argmax()).argmax()])
-        near = spacing[abs(spacing / step - 1) <= _JITTER]
-        if count.max() < 0.9 * len(near):  # Calendar months, or a wandering clock.
-            step = float(near.mean())
-        step = float(f"{step * seconds_in(unit):.10g}") / seconds_in(unit)
-    ratio = spacing / step
-    if (short := ratio < 1 - _JITTER).any():
-        first = short.argmax()
-        raise InputError(
-            f"The time axis is irregular: its usual step is {step:.6g} {unit}, but "
-            f"{show(times.values[first + 1])} follows its predecessor after only "
-            f"{spacing[first]:.6g} ({short.sum()} such places). Put the data on one "
-            f"step first, such as with .resample({times.name}='6h').nearest()."
-        )
-    steps = np.where(ratio <= 1 + _JITTER, 1, np.maximum(np.rint(ratio), 2))
-    return step, np.concatenate([[0], np.cumsum(steps.astype(np.int64))])

@@ -1,6 +1,7 @@
 """Families: likelihoods, their maxima, standard errors, tests and the choice."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -217,6 +218,21 @@ def test_small_equal_and_unfittable_samples(method):
     assert (named.family, named.test_verdict) == ("gamma", "rejected")
 
 
+def test_a_classic_choice_that_moves_the_mean_is_reported():
+    warned = 0
+    for sample in np.random.default_rng(18).gamma(2, 5, (40, 40)):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            shift = one_jump(sample, method="classic").mean_sojourn - sample.mean()
+        assert len(caught) == (abs(shift) > sample.std() / 40**0.5)
+        if caught:
+            warned += 1
+            assert f"{float(shift) / sample.mean():+.0%}" in str(caught[0].message)
+            assert one_jump(sample).mean_sojourn == pytest.approx(
+                sample.mean(), rel=0.05
+            )
+    assert warned
+
+
 def test_discrete_families_and_a_lower_minimum_can_be_asked_for():
     assert (
         one_jump([1, 2, 6], families="deterministic").parameters.sel(parameter="value")
@@ -334,6 +350,11 @@ def test_chi_square_agrees_with_scipy_on_given_edges():
         theirs = stats.chisquare(np.histogram(sample, edges)[0], expected, ddof)
         ours = smxr.chi_square_test(sample, law, edges=edges, deducted_dof=deducted)
         assert (ours.statistic, ours.pvalue) == pytest.approx(tuple(theirs))
+        assert (ours.observed == np.histogram(sample, ours.edges)[0]).all()
+        assert ours.expected == pytest.approx(expected)
+    merged = smxr.chi_square_test(sample, law)
+    assert (merged.observed == np.histogram(sample, merged.edges)[0]).all()
+    assert merged.observed.min() >= 4 > smxr.histogram(sample).counts.min()
     short = smxr.chi_square_test(sample, law, edges=[0, 3, 6, np.inf])
     assert (short.rejected, short.verdict) == (None, "undecided")
 

@@ -12,8 +12,15 @@ import smxr
 from tests.naive import markov_states, no_compute, runs, series
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:(Never seen|Up to|Gaps cut|Sojourns are|After max_gap|The model's long)"
+    "ignore:(Never seen|Up to|Gaps cut|Sojourns are|The model's long)"
 )
+
+
+@pytest.fixture(autouse=True, scope="module")
+def small_arrays_are_streamed_like_large_ones():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("smxr.observations.series._sampling._SMALL_SIZE", 0)
+        yield
 
 
 def grid(seed, shape, **options):
@@ -68,7 +75,7 @@ def test_sojourns_stay_whole_across_chunks(seed, chunk, missing, max_gap, by):
         absent = states.drop_isel(time=[20, 21, 22])
         lazy = smxr.identify(absent.chunk(time=chunk, x=1), **options)
     xr.testing.assert_identical(lazy.compute(scheduler="synchronous"), eager)
-    jumps = sum(run[1] is not None for run in runs(states.values[0, 1], max_gap))
+    jumps = sum(run[1] is not None for run in runs(states.values[0, 1]))
     assert eager.transition_count[0, 1].sum() == jumps
 
 
@@ -148,7 +155,8 @@ def test_public_grids_give_the_jumps_they_hold(shared, pattern, name, threshold)
             xr.load_dataset(path)[name].transpose("time", ...).values for path in paths
         ]
     values = np.concatenate(raw)
-    above = values >= cut.get(threshold, threshold)
+    # Packed heights on a threshold unpack to just below it.
+    above = values >= cut.get(threshold, threshold) - 1e-6 * (name == "VHM0")
     rises = (~above[:-1] & above[1:] & ~np.isnan(values[:-1])).sum(axis=0)
     assert rises.sum() > 0
     land = np.isnan(values).all(axis=0)
@@ -163,10 +171,15 @@ def test_public_grids_give_the_jumps_they_hold(shared, pattern, name, threshold)
         assert shares.lat.ndim == 2
 
 
-def test_an_irregular_public_grid_is_refused_until_it_is_resampled(shared):
+def test_an_irregular_public_grid_is_put_on_its_step_lazily(shared):
     data = smxr.read_series(shared("data/netcdf/atik_coast_wind_1.nc"))
-    with pytest.raises(smxr.SmxrError, match=r"irregular.*resample"):
-        smxr.identify(smxr.classify(data, {"u10": [0]}), time_unit="hours")
-    states = smxr.classify(data.resample(time="6h").nearest(), {"u10": [0]})
-    model = smxr.identify(states, time_unit="hours", families=None)
+    with no_compute(), pytest.warns(smxr.SmxrWarning, match="step of 6 hours"):
+        states = smxr.classify(data, {"u10": [0]})
+        model = smxr.identify(states, time_unit="hours", families=None)
     assert model.attrs["resolution"] == "6 hours"
+    # The reports at 23:00 give way to those at midnight; the last has none.
+    above = (data.u10 >= 0).values[[k for k in range(30) if k % 5 < 4] + [29]]
+    rises = (~above[:-1] & above[1:]).sum(axis=0)
+    np.testing.assert_array_equal(
+        model.transition_count.sel(state=0, next_state=1), rises
+    )

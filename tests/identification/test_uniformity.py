@@ -70,6 +70,7 @@ def test_censored_rows_are_not_tested_and_follow_their_state():
 
 
 @pytest.mark.parametrize("columns", [{}, {"realization": "x"}, {"start": [0, 1, 3]}])
+@pytest.mark.filterwarnings("ignore:Up to .* outlast")
 def test_realizations_stay_distinct(columns):
     one = rows([1, 2, 1], [2, 1, 2], [1, 2, 3], **columns)
     other = rows([2, 1, 2], [1, 2, None], [1, 2, 3], **columns)

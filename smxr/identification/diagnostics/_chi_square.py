@@ -1,5 +1,7 @@
 """Pearson's chi-square test, with the papers' bins."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -28,6 +30,23 @@ from smxr.observations._sampling_step import snap_to_step
 _LEAST_COUNT = 4  # In a bin: the papers' rule.
 
 
+@dataclass(frozen=True, eq=False)
+class ChiSquareResult(TestResult):
+    """The outcome of `chi_square_test`, with the bins that it compared.
+
+    Attributes
+    ----------
+    edges : numpy.ndarray
+        One more than there are bins. The outer bins expect the law's whole tails.
+    observed, expected : numpy.ndarray
+        The counts in each bin.
+    """
+
+    edges: Array = field(repr=False)
+    observed: Array = field(repr=False)
+    expected: Array = field(repr=False)
+
+
 def chi_square_test(
     sample: ArrayLike,
     distribution: Distribution,
@@ -36,7 +55,7 @@ def chi_square_test(
     edges: ArrayLike | None = None,
     resolution: float | None = None,
     deducted_dof: int | None = None,
-) -> TestResult:
+) -> ChiSquareResult:
     """Test whether complete durations follow a law.
 
     The statistic is ``sum((n_j - n p_j)**2 / (n p_j))`` over bins j.
@@ -62,8 +81,9 @@ def chi_square_test(
 
     Returns
     -------
-    TestResult
-        With `statistic`, `dof`, `critical_value`, `pvalue`, `rejected` and `verdict`.
+    ChiSquareResult
+        With `statistic`, `dof`, `critical_value`, `pvalue`, `rejected` and `verdict`,
+        and the merged bins as `edges`, with their `observed` and `expected` counts.
         With no degree of freedom left the test is undecided, and `rejected` is None.
 
     Examples
@@ -100,7 +120,10 @@ def chi_square_test(
         deducted_dof = family.deducted_dof
     if deducted_dof is None:
         deducted_dof = len(fitted_names(family))
-    return chi_square_result(statistic, int(used.sum()) - 1 - deducted_dof, alpha)
+    result = chi_square_result(statistic, int(used.sum()) - 1 - deducted_dof, alpha)
+    return ChiSquareResult(
+        **vars(result), edges=bins, observed=observed, expected=expected
+    )
 
 
 def _chances(law: Distribution, inner: Array, rounding: Rounding) -> Array:

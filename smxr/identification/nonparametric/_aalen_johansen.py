@@ -1,8 +1,8 @@
 """The Aalen-Johansen estimate: jump probabilities and sojourn laws without a family.
 
-Each censored sojourn hands its share on, in equal parts, to all longer ones. If the
-longest is itself censored, what reaches it is the tail, which is split between the
-exits by their probabilities.
+Each censored sojourn hands its share on, in equal parts, to all longer ones, and a
+delayed entry takes a share from them. If the longest is itself censored, what reaches
+it is the tail, which is split between the exits by their probabilities.
 """
 
 from typing import NamedTuple
@@ -13,12 +13,7 @@ from smxr._ragged import accumulate, gather_groups, group_ends, group_starts, gr
 from smxr._types import Array
 from smxr.identification.nonparametric._atoms import Atoms
 from smxr.identification.nonparametric._sojourn_counts import SojournCounts
-
-# Extending a tail of less mass than this adds more noise than it removes bias.
-NEGLIGIBLE_TAIL = 0.02
-# The longest complete sojourns from which the tail's hazard is taken: enough to know
-# it within a quarter, and few enough that it is the hazard of long sojourns.
-_TAIL_SAMPLE = 20
+from smxr.identification.nonparametric._tail import tail_laws
 
 
 class AalenJohansen(NamedTuple):
@@ -26,72 +21,66 @@ class AalenJohansen(NamedTuple):
 
     mass: Array  # (entries,): the chance of ending so; 0 for censored entries.
     tail_mass: Array  # (rows,): the chance of outlasting the longest observation.
-    tail_time: Array  # (rows,): where that mass is put.
+    tail: Atoms  # The law of that mass, numbered by row.
     probability: Array  # (rows, n)
     mean: Array  # (rows, n)
 
 
 def aalen_johansen(counts: SojournCounts) -> AalenJohansen:
-    """Estimate every row of collapsed counts."""
+    """Estimate every row of the counts that `usable_sojourns` leaves."""
     mass = _redistributed(counts)
     last = np.flatnonzero(group_ends(counts.row) & counts.censored)
-    tail_mass, tail_time = np.zeros((2, counts.rows))
+    tail_mass = np.zeros(counts.rows)
     tail_mass[counts.row[last]] = mass[last]
-    tail_time[counts.row[last]] = counts.time[last] + counts.step
-    extended = last[mass[last] > NEGLIGIBLE_TAIL]
-    tail_time = np.maximum(tail_time, _tail_time(counts, extended))
+    tail = tail_laws(counts, last, mass[last])
     mass[counts.censored] = 0
     share = counts.per_transition(mass)
     with np.errstate(invalid="ignore"):
         mean = counts.per_transition(mass * counts.time) / share
         probability = np.nan_to_num(share / share.sum(axis=-1, keepdims=True))
-    mean = (1 - tail_mass[:, None]) * mean + (tail_mass * tail_time)[:, None]
-    return AalenJohansen(mass, tail_mass, tail_time, probability, mean)
+    tail_time = tail_mass * tail.means(counts.rows)
+    mean = (1 - tail_mass[:, None]) * mean + tail_time[:, None]
+    return AalenJohansen(mass, tail_mass, tail, probability, mean)
 
 
 def _redistributed(counts: SojournCounts) -> Array:
     """``(entries,)``: each entry's mass, once shorter censored ones have handed on.
 
-    The mass of one sojourn is constant between censored entries, so only those cost
-    any arithmetic: on a grid they are few.
+    The mass of one sojourn changes only at censored entries, by the ratio of the
+    numbers at risk before and after, so only those cost any arithmetic.
+
+    Delayed entry can leave nobody at risk for a while. The mass then waits, as if with
+    one sojourn. If those at risk all end, while later entries prove that some survive,
+    one such survivor counts as at risk too: Kaplan-Meier would end at 0 there.
     """
-    row, censored = counts.row, np.flatnonzero(counts.censored)
-    total = counts.per_row(counts.weight)
-    # Weights are whole numbers, so these sums are exact.
-    at_risk_after = np.cumsum(total)[row[censored]] - np.cumsum(counts.weight)[censored]
-    growth = 1 + counts.weight[censored] / np.where(
-        at_risk_after, at_risk_after, np.inf
-    )
-    first = np.flatnonzero(group_starts(row))
-    changes = np.concatenate([first, censored])
-    factor = np.concatenate(
-        [np.ones(len(first)), accumulate(np.multiply, row[censored], growth)]
-    )
+    row, changes = counts.row, np.flatnonzero(counts.censored)
+    after = counts.at_risk_after(changes)
+    before = after + counts.weight[changes]
+    growth = np.maximum(before, 1) / np.maximum(after, 1)
+    growth[group_ends(row)[changes]] = 1  # The last keeps what reaches it.
+    first = group_starts(row)
+    refilled = changes[(before == 0) & ~first[changes]]
+    if len(extinct := refilled[~counts.censored[refilled - 1]] - 1):
+        tied = np.flatnonzero(group_starts(row, counts.time))
+        tied = tied[np.searchsorted(tied, extinct, side="right") - 1]
+        ending = counts.at_risk_after(tied) + counts.weight[tied]
+        changes = np.concatenate([changes, tied])
+        growth = np.concatenate([growth, ending / (ending + 1)])
+    at_risk_at_0 = counts.per_row(counts.weight)[row[first]]
+    changes = np.concatenate([np.flatnonzero(first), changes])
+    growth = np.concatenate([1 / np.maximum(at_risk_at_0, 1), growth])
     order = np.argsort(changes, kind="stable")
-    factor = np.repeat(factor[order], np.diff(changes[order], append=len(row)))
-    return counts.weight * factor / total[row]
+    changes = changes[order]
+    one_sojourn = accumulate(np.multiply, row[changes], growth[order])
+    return counts.weight * np.repeat(one_sojourn, np.diff(changes, append=len(row)))
 
 
-def _tail_time(counts: SojournCounts, last: Array) -> Array:
-    """``(rows,)``: add a mean remaining time to the `last` entries; 0 if unknown.
-
-    It is the time spent beyond a mark over the number of sojourns that end there. The
-    mark is the longest duration that `_TAIL_SAMPLE` complete sojourns exceed.
-    """
-    index, row = gather_groups(counts.row, counts.row[last])
-    part, rows = counts.take(index), len(last)
-    ends = part.weight * ~part.censored
-    later_ends = np.cumsum(group_sums(row, ends, rows))[row] - np.cumsum(ends)
-    early = group_ends(row, part.time) & (later_ends >= _TAIL_SAMPLE)
-    mark = np.zeros(rows)
-    np.maximum.at(mark, row[early], part.time[early])
-    beyond = np.maximum(part.time - mark[row], 0)
-    events = group_sums(row, ends * (beyond > 0), rows)
-    exposure = group_sums(row, part.weight * beyond, rows)
-    time = counts.time[last] + exposure / np.maximum(events, 1)
-    if counts.step:
-        time = np.floor(time / counts.step + 0.5 + 1e-9) * counts.step
-    return group_sums(counts.row[last], time * (events >= _TAIL_SAMPLE), counts.rows)
+def unwatched_time(counts: SojournCounts) -> Array:
+    """``(rows,)``: the span of ages, below the highest, at which none was observed."""
+    entries = np.flatnonzero(counts.entering)
+    entries = entries[counts.at_risk_after(entries) + counts.weight[entries] == 0]
+    since = np.where(group_starts(counts.row)[entries], 0, counts.time[entries - 1])
+    return group_sums(counts.row[entries], counts.time[entries] - since, counts.rows)
 
 
 def empirical_laws(counts: SojournCounts, estimate: AalenJohansen) -> Atoms:
@@ -99,11 +88,16 @@ def empirical_laws(counts: SojournCounts, estimate: AalenJohansen) -> Atoms:
     ended, probability = ~counts.censored, estimate.probability
     seen = counts.transition[ended]
     rows, exits = np.nonzero((estimate.tail_mass > 0)[:, None] & (probability > 0))
+    index, law = gather_groups(estimate.tail.transition, rows)
+    tail = estimate.tail.take(index)
     return Atoms.collect(
-        np.concatenate([seen, rows * counts.n_states + exits]),
-        np.concatenate([counts.time[ended], estimate.tail_time[rows]]),
+        np.concatenate([seen, (rows * counts.n_states + exits)[law]]),
+        np.concatenate([counts.time[ended], tail.time]),
         np.concatenate(
-            [estimate.mass[ended] / probability.ravel()[seen], estimate.tail_mass[rows]]
+            [
+                estimate.mass[ended] / probability.ravel()[seen],
+                estimate.tail_mass[tail.transition] * tail.weight,
+            ]
         ),
     )
 

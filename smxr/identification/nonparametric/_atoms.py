@@ -37,6 +37,10 @@ class Atoms(NamedTuple):
         index, place = gather_groups(self.transition, transitions)
         return Atoms(place, self.time[index], self.weight[index])
 
+    def means(self, transitions: int) -> Array:
+        """``(transitions,)``: each law's mean; 0 where there is none."""
+        return group_sums(self.transition, self.weight * self.time, transitions)
+
     def quantiles(self, size: int) -> Array:
         """Return `size` evenly spaced quantiles of a single law.
 
@@ -80,3 +84,11 @@ class Atoms(NamedTuple):
         table = np.full((2, transitions, width or rank.max(initial=0) + 1), np.nan)
         table[:, atoms.transition, rank] = atoms.time, atoms.weight
         return table
+
+
+class EmpiricalLaws(NamedTuple):
+    """What the data say of every transition, without a family."""
+
+    probability: Array  # (rows, n)
+    mean: Array  # (rows, n); NaN where there is no jump.
+    atoms: Atoms

@@ -1,4 +1,10 @@
-"""Sojourns as the estimators see them: equal ones added up, for many members."""
+"""Sojourns as the estimators see them: equal ones added up, for many members.
+
+A sojourn first seen at the age e (delayed entry) has two entries: its end, and a
+censored one of negative weight at e. That takes it out of the number at risk before e,
+and divides its likelihood by the chance of lasting until e, so the estimators need no
+code of their own for it.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -6,10 +12,8 @@ import numpy as np
 
 from smxr._ragged import group_starts, group_sums
 from smxr._types import Array
-from smxr.observations._sampling_step import one_step_less
-from smxr.observations._sojourn_table import SojournTable
 
-_ENTRY_FIELDS = ("row", "time", "next_state", "left_censored", "weight")
+_ENTRY_FIELDS = ("row", "time", "next_state", "left_censored", "bridged", "weight")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,26 +27,14 @@ class SojournCounts:
     members: int
     n_states: int
     step: float  # Times are multiples of this; 0 if they are exact.
+    # Whether they come from series of states. A delayed entry is then a gap's end.
+    sampled: bool
     row: Array  # ``member * n + state``
-    time: Array  # The duration; if censored, the time that it is known to outlast.
+    time: Array  # The age at the end; if censored, the age that it is known to outlast.
     next_state: Array  # n if censored.
-    left_censored: Array
+    left_censored: Array  # The age counts from the first sample, not from the start.
+    bridged: Array  # The jump was not seen, but lies in a gap that was bridged.
     weight: Array  # How many such sojourns there are: whole numbers, as floats.
-
-    @classmethod
-    def of_table(cls, table: SojournTable) -> "SojournCounts":
-        """Take a table's sojourns in its own order, not yet collapsed."""
-        n = len(table.labels)
-        return cls(
-            members=table.members,
-            n_states=n,
-            step=table.step,
-            row=table.member * n + table.state,
-            time=one_step_less(table.duration, table.step, table.censored),
-            next_state=table.next_state,
-            left_censored=table.left_censored,
-            weight=table.count,
-        )
 
     @property
     def rows(self) -> int:
@@ -50,7 +42,13 @@ class SojournCounts:
 
     @property
     def censored(self) -> Array:
+        """Mark the entries without a jump, delayed entries included."""
         return self.next_state == self.n_states
+
+    @property
+    def entering(self) -> Array:
+        """Mark the delayed entries."""
+        return self.weight < 0
 
     @property
     def transition(self) -> Array:
@@ -73,9 +71,17 @@ class SojournCounts:
         )
         return total.reshape(self.rows, exits)[:, :-1]
 
+    def at_risk_after(self, index: Array) -> Array:
+        """Count the sojourns under observation just after some entries."""
+        # Weights are whole numbers, so these sums are exact.
+        running = np.cumsum(self.weight)
+        row_end = np.searchsorted(self.row, self.row[index], side="right") - 1
+        return running[row_end] - running[index]
+
     def collapse(self) -> tuple["SojournCounts", Array]:
         """Sort entries and add up equal ones; also return where each one went."""
-        keys = self.row, self.time, self.next_state, self.left_censored
+        flags = 4 * self.left_censored + 2 * self.entering + self.bridged
+        keys = self.row, self.time, 8 * self.next_state + flags
         order = np.lexsort(keys[::-1])
         first = group_starts(*(key[order] for key in keys))
         place = np.empty_like(order)

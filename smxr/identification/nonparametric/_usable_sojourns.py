@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smxr._ragged import group_ends, group_starts
 from smxr._types import Array
 from smxr.identification.nonparametric._sojourn_counts import SojournCounts
 from smxr.observations._sampling_step import one_step_less
@@ -13,33 +14,96 @@ from smxr.observations._sampling_step import one_step_less
 _INSTANT = 1e-200
 
 
+class Exposure(NamedTuple):
+    """All that the pairs of valid samples show, for the g members that have gaps."""
+
+    members: Array  # (g,)
+    time: Array  # (g, n): between the pairs that begin in each state.
+    jumps: Array  # (g, n, n), but for those into dead ends.
+
+
 class UsableSojourns(NamedTuple):
     """The entries that enter the fit, and what was learnt in choosing them."""
 
-    counts: SojournCounts
-    jumps: Array  # (m, n, n): every jump that was seen.
+    counts: SojournCounts  # With at most one censored entry for each row and time.
+    n_censored: Array  # (m, n): the sojourns among them whose end is unseen.
+    jumps: Array  # (m, n, n): every jump, usable or not.
     occupancy: Array  # (m, n): the time seen in each state.
     alive: Array  # (m, n): the states that are left, or declared absorbing.
-    rough: Array  # (m, n): the states fitted from sojourns with unseen starts.
+    rough: Array  # (m, n, n): the jumps fitted from sojourns with unseen starts.
+    exposure: Exposure
 
 
 def usable_sojourns(counts: SojournCounts, absorbing: Array) -> UsableSojourns:
     """Choose among collapsed counts; `absorbing` marks the final states, ``(n,)``."""
     m, n = counts.members, counts.n_states
     jumps = counts.per_transition(counts.weight).reshape(m, n, n)
-    length = np.maximum(counts.time + counts.step * counts.censored, _INSTANT)
-    occupancy = counts.per_row(counts.weight * length).reshape(m, n)
+    length = counts.time + counts.step * (counts.censored & ~counts.entering)
+    occupancy = counts.per_row(counts.weight * np.maximum(length, _INSTANT))
     alive = _alive(jumps > 0, absorbing)
     if (into_dead_end := (jumps > 0) & ~alive[:, None]).any():
         counts = _censor(counts, into_dead_end)
-    ended, start_seen = ~counts.censored, ~counts.left_censored
-    rough = np.bincount(counts.row[ended & start_seen], minlength=counts.rows) == 0
-    keep = start_seen | (ended & rough[counts.row])
+    gapped = np.zeros(m, dtype=bool)
+    gapped[counts.row[counts.entering] // n] = counts.sampled
+    usable_jumps = jumps * ~into_dead_end
+    exposure = _exposure(counts, usable_jumps, np.flatnonzero(gapped))
+
+    stand_in, rough = _stand_ins(counts, usable_jumps, gapped)
+    keep = ~counts.left_censored
+    keep[stand_in] = True
     # Censoring at time 0 says nothing, nor does a visit to a state without exits.
-    keep &= (alive & ~absorbing).ravel()[counts.row] & (ended | (counts.time > 0))
+    keep &= (alive & ~absorbing).ravel()[counts.row]
+    counts = counts.take(keep & (~counts.censored | (counts.time > 0)))
+    cut = counts.take(np.flatnonzero(counts.censored))
     return UsableSojourns(
-        counts.take(keep), jumps, occupancy, alive, rough.reshape(m, n)
+        counts=_net_of_entries(counts)
+        if cut.entering.any() or gapped.any()
+        else counts,
+        n_censored=cut.per_row(cut.weight.clip(0)).reshape(m, n),
+        jumps=jumps,
+        occupancy=occupancy.reshape(m, n),
+        alive=alive,
+        rough=rough,
+        exposure=exposure,
     )
+
+
+def _exposure(counts: SojournCounts, jumps: Array, members: Array) -> Exposure:
+    time = np.zeros(counts.rows)
+    if len(members):
+        time = counts.per_row(counts.weight * counts.time)
+    return Exposure(members, time.reshape(jumps.shape[:2])[members], jumps[members])
+
+
+def _stand_ins(
+    counts: SojournCounts, jumps: Array, gapped: Array
+) -> tuple[Array, Array]:
+    """Choose the entries with an unseen start that are used, as if it had been seen.
+
+    They are needed where a state has no other departures. In the `gapped` members,
+    whose exposure counts every sample, they are also needed where they alone show a
+    jump, or how long a sojourn can be. Returns their indices, and `rough`.
+    """
+    index = np.flatnonzero(counts.left_censored)
+    unseen = counts.take(index)
+    with_start = jumps - unseen.per_transition(unseen.weight).reshape(jumps.shape)
+    rough = np.where(
+        gapped[:, None, None], with_start == 0, ~with_start.any(axis=2, keepdims=True)
+    )
+    needed = ~unseen.censored
+    needed[needed] = rough.flat[unseen.transition[needed]]
+    if gapped.any():
+        ends = np.flatnonzero(~counts.entering)
+        longest = ends[group_ends(counts.row[ends])]
+        needed |= np.isin(index, longest) & gapped[unseen.row // counts.n_states]
+    return index[needed], rough
+
+
+def _net_of_entries(counts: SojournCounts) -> SojournCounts:
+    """Set censored sojourns off against the delayed entries of the same age."""
+    first = group_starts(counts.row, counts.time, counts.next_state)
+    weight = np.bincount(np.cumsum(first) - 1, counts.weight)
+    return replace(counts.take(first), weight=weight).take(weight != 0)
 
 
 def _alive(jump_seen: Array, absorbing: Array) -> Array:

@@ -4,15 +4,14 @@ import numpy as np
 
 from smxr._ragged import group_sums, padded
 from smxr._types import Array
-from smxr.distributions._family import is_discrete
+from smxr.distributions._family import fitted_names, is_discrete
 from smxr.identification._options import NO_CANDIDATE, IdentifyOptions
 from smxr.identification.nonparametric._aalen_johansen import (
-    NEGLIGIBLE_TAIL,
     AalenJohansen,
-    empirical_laws,
 )
-from smxr.identification.nonparametric._atoms import Atoms
+from smxr.identification.nonparametric._atoms import Atoms, EmpiricalLaws
 from smxr.identification.nonparametric._sojourn_counts import SojournCounts
+from smxr.identification.nonparametric._tail import NEGLIGIBLE_TAIL
 from smxr.identification.parametric._first_estimate import first_estimate
 from smxr.identification.parametric._likelihood import (
     EMPIRICAL,
@@ -49,23 +48,36 @@ _CENSORING_SLACK = 10
 
 
 def fit_transitions(
-    counts: SojournCounts, estimate: AalenJohansen, options: IdentifyOptions
+    counts: SojournCounts,
+    estimate: AalenJohansen,
+    empirical_law: EmpiricalLaws,
+    options: IdentifyOptions,
 ) -> dict[str, Array]:
-    """Return model arrays along ``(rows, n)``, with ``fit_status`` as codes."""
+    """Return model arrays along ``(rows, n)``, with ``fit_status`` as codes.
+
+    Beside them, ``moved_mean`` is how far the classic choice of a law has moved a mean,
+    as a share of it, where that is by more than its standard error; 0 elsewhere.
+    """
     rows, n = counts.rows, counts.n_states
-    atoms = empirical_laws(counts, estimate)
+    probability, mean, atoms = empirical_law
     size = counts.per_transition(counts.weight)
     n_atoms = np.bincount(atoms.transition, minlength=rows * n).reshape(rows, n)
     offered = np.tile(options.candidates, (counts.members, 1, 1))
     named = np.tile(options.named, (counts.members, 1))
     discrete = np.array([is_discrete(f) for f in options.families])[offered[..., 0]]
-    equal = (n_atoms == 1) & (estimate.mean > 0)
+    equal = (n_atoms == 1) & (mean > 0)
     few = (size < options.min_observations) | (n_atoms == 1)
-    status = np.select(
+    unfitted = np.select(
         [size == 0, discrete, equal, few],
         [Status.NONE, Status.CONVERGED, Status.EQUAL, Status.FEW],
         _TO_FIT,
     )
+    status = unfitted.copy()
+    if options.fits_small_samples:
+        # With nothing to choose, a distinct duration for each parameter may do.
+        needed = np.array([len(fitted_names(f)) for f in options.families])
+        enough = (n_atoms >= needed[offered[..., 0]]) & (mean > 0)
+        status[named & ~discrete & enough] = _TO_FIT
     to_fit = np.where((status == _TO_FIT)[..., None], offered, NO_CANDIDATE)
 
     sizes = {"state": rows, "next_state": n, "parameter": len(options.parameters)}
@@ -73,15 +85,16 @@ def fit_transitions(
         name: np.full([sizes[dim] for dim in FIELDS[name].dims], FIELDS[name].unused)
         for name in _FIT_FIELDS
     }
-    arrays["transition_probability"] = estimate.probability.copy()
+    arrays["transition_probability"] = probability.copy()
     laws = ExitLaws(
         families=options.families,
         parameter_names=options.parameters,
         family_index=np.full((rows, n), EMPIRICAL),
         values=arrays["parameters"],
-        log_probability=np.log(estimate.probability),
+        log_probability=np.log(probability),
     )
-    mean_range = _plausible_means(counts, estimate, atoms, size)
+    standard_error = _standard_errors(empirical_law, size)
+    mean_range = _plausible_means(counts, estimate, mean, standard_error)
     for at, batch in state_batches(counts, estimate):
         candidates = Candidates(to_fit[at], named[at], options.alpha)
         if options.method == "mle":
@@ -94,7 +107,10 @@ def fit_transitions(
         laws.family_index[at] = chosen.fit.laws.family_index
         status[at] = np.where(status[at] == _TO_FIT, chosen.status, status[at])
         _record(arrays, at, batch, chosen, n_atoms[at])
-    _set_uniform(laws, status == Status.EQUAL, estimate.mean)
+    status = np.where(
+        (status == Status.FAILED) & (unfitted != _TO_FIT), unfitted, status
+    )
+    _set_uniform(laws, status == Status.EQUAL, mean)
     wanted = np.where(discrete & (size > 0), offered[..., 0], NO_CANDIDATE)
     _set_discrete(laws, wanted, atoms)
 
@@ -106,9 +122,13 @@ def fit_transitions(
     )
     kept = atoms.take(empirical.flat[atoms.transition])
     times, weights = kept.as_table(rows * n, options.max_atoms).reshape(2, rows, n, -1)
+    fitted_mean = np.where(empirical, mean, laws.means())
+    moved = (abs(fitted_mean - mean) > standard_error) & (unfitted == _TO_FIT) & ~named
+    moved &= options.method == "classic"
     return arrays | {
+        "moved_mean": np.where(moved, fitted_mean / mean - 1, 0),
         "fit_status": status,
-        "mean_sojourn": np.where(empirical, estimate.mean, laws.means()),
+        "mean_sojourn": fitted_mean,
         "family": np.array(["", "empirical", *options.family_names])[family],
         "test_verdict": VERDICT_NAMES[verdict],
         "atoms": times,
@@ -116,8 +136,16 @@ def fit_transitions(
     }
 
 
+def _standard_errors(laws: EmpiricalLaws, size: Array) -> Array:
+    """``(rows, n)``: those of the empirical means, as if no sojourn were censored."""
+    transition, time, weight = laws.atoms
+    deviation = time - laws.mean.flat[transition]
+    variance = group_sums(transition, weight * deviation**2, size.size)
+    return np.sqrt(variance.reshape(size.shape) / size)
+
+
 def _plausible_means(
-    counts: SojournCounts, estimate: AalenJohansen, atoms: Atoms, size: Array
+    counts: SojournCounts, estimate: AalenJohansen, mean: Array, standard_error: Array
 ) -> Array:
     """``(rows, n, 2)``: the range in which a fitted law's mean should lie.
 
@@ -126,14 +154,14 @@ def _plausible_means(
     family's mean differs from the empirical one by a fraction of a standard error.
     With a tail beyond the data the empirical mean is a guess itself, and bounds none.
     """
-    deviation = atoms.time - estimate.mean.flat[atoms.transition]
-    variance = group_sums(atoms.transition, atoms.weight * deviation**2, size.size)
-    standard_error = np.sqrt(variance.reshape(size.shape) / size)
-    censored_share = 1 - size.sum(axis=-1) / counts.per_row(counts.weight)
+    cut = counts.per_row(abs(counts.weight) * counts.censored)
+    censored_share = cut / counts.per_row(abs(counts.weight))
+    if counts.sampled:  # Exposure gives the mean as surely with gaps as without.
+        censored_share[counts.per_row(counts.entering) > 0] = 0
     errors = 1 + _CENSORING_SLACK * censored_share
     errors[estimate.tail_mass > NEGLIGIBLE_TAIL] = np.inf
     reach = errors[:, None] * standard_error
-    return estimate.mean[..., None] + reach[..., None] * [-1, 1]
+    return mean[..., None] + reach[..., None] * [-1, 1]
 
 
 def _record(

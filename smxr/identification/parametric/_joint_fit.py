@@ -2,8 +2,9 @@
 
 Each exit has `width` free parameters: its log probability, then those of its law,
 mapped onto the real line. Laws are differentiated numerically, so plugins need no
-derivatives. In the derivatives the probabilities are not tied to sum to 1: a term
-``-n_sojourns * sum(p)`` stands for that constraint, and has the same maximum.
+derivatives. In the derivatives the probabilities are not tied to sum to 1: with
+their total P, and k of the n sojourns seen from age 0, the term
+``(n - k) log P - n P`` stands for that constraint, and has the same maximum.
 """
 
 import itertools
@@ -13,6 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smxr._newton import (
+    GAIN_TOLERANCE,
+    Derivatives,
+    maximise,
+)
 from smxr._types import Array
 from smxr.distributions._domain import Domain
 from smxr.distributions._family import Family, domains, fitted_names
@@ -23,11 +29,6 @@ from smxr.identification.parametric._likelihood import (
     law_terms,
     log_likelihood,
     unseen_mass,
-)
-from smxr.identification.parametric._newton import (
-    GAIN_TOLERANCE,
-    Derivatives,
-    maximise,
 )
 from smxr.identification.parametric._state_batch import StateBatch
 
@@ -169,7 +170,8 @@ def _mixture_derivatives(
     gradient, censored_slope = np.split(slope, [states])
     blocks, censored_curvature = np.split(curvature, [states])
 
-    expected = batch.n_sojourns[:, None] * np.exp(laws.log_probability)
+    probability, entering = np.exp(laws.log_probability), batch.n_entering[:, None]
+    expected = (batch.n_sojourns[:, None] - entering) * probability
     gradient[..., 0], blocks[..., 0, 0] = batch.n_complete - expected, -expected
 
     posterior = exit_posterior(batch, laws, terms)
@@ -189,6 +191,7 @@ def _mixture_derivatives(
     ).reshape(states, exits, width, exits, width)
     for j in range(exits):
         information[:, j, :, j] -= blocks[:, j]
+        information[:, j, 0, :, 0] += entering * probability[:, [j]] * probability
     return (
         gradient.reshape(states, -1) + batch.sum_censored(score),
         information.reshape(states, exits * width, -1),

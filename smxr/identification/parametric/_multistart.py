@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from smxr._newton import GAIN_TOLERANCE
 from smxr._ragged import padded
 from smxr._types import Array
 from smxr.distributions._family import fitted_names
@@ -17,7 +18,6 @@ from smxr.identification.parametric._likelihood import (
     law_terms,
     log_likelihood,
 )
-from smxr.identification.parametric._newton import GAIN_TOLERANCE
 from smxr.identification.parametric._state_batch import StateBatch
 
 # Censored sojourns for each complete one. Fewer hardly bend the likelihood, and a

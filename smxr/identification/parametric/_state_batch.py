@@ -20,7 +20,8 @@ class StateBatch:
     """The sojourns of s states, of any members, that have j exits each.
 
     A transition is numbered ``state * j + exit``. Complete sojourns are sorted by
-    transition and time, and the c censored ones by state and time.
+    transition and time, and the c censored ones by state and time. Delayed entries are
+    among those, with negative weights.
     """
 
     rounding: Rounding
@@ -62,8 +63,16 @@ class StateBatch:
 
     @property
     def n_censored(self) -> Array:
-        """``(s,)``: the number of censored sojourns."""
-        return self.sum_censored(np.ones(len(self.censored_state)))
+        """``(s,)``: the number of censored sojourns, less those that enter late.
+
+        A sojourn of a series that resumes after a gap has thus lost nothing.
+        """
+        return self.sum_censored(np.ones(len(self.censored_state))).clip(0)
+
+    @property
+    def n_entering(self) -> Array:
+        """``(s,)``: the number of sojourns that enter late, less the censored ones."""
+        return -self.sum_censored(np.ones(len(self.censored_state))).clip(max=0)
 
     @property
     def n_sojourns(self) -> Array:

@@ -27,6 +27,7 @@ from smxr.observations.classification._thresholds import (
     Thresholds,
     read_thresholds,
 )
+from smxr.observations.series._common_times import at_common_times
 
 _SAMPLES_PER_BLOCK = 1 << 16  # Handled at a time, so that the work stays in cache.
 _EXACT_IN_FLOAT32 = 1 << 24  # Integer labels up to this need only half the memory.
@@ -44,7 +45,8 @@ def classify(
     k thresholds cut a variable into k + 1 classes. The states are all combinations of
     classes, with the first variable varying slowest. A sample is missing (NaN) if any
     of the variables is. Variables of one station that each fill a different slot of
-    ``DEPTH``, as in Copernicus in-situ files, are combined without that dimension.
+    ``DEPTH``, as in Copernicus in-situ files, are combined without that dimension. So
+    are variables that share a step but no timestamp, at one time in each step.
 
     Parameters
     ----------
@@ -110,6 +112,7 @@ def classify(
             )
         operands.append(in_slot(variable, slot))
         edges += [in_slot(edge, slot) for edge in each.edges]
+    operands = at_common_times(operands)
     result = xr.apply_ufunc(
         functools.partial(
             _classify,

@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smxr._durations import conversion
 from smxr._types import Array
+
+# Across a gap of this many steps, or of a day if that is longer, the state on either
+# side still tells how old a sojourn is. Up to there the guess gave better windows than
+# no age at all, on hourly and daily weather; a day covers nights without reports.
+_DATED_GAP_STEPS = 24
 
 
 class BlockRuns(NamedTuple):
@@ -23,15 +29,28 @@ class BlockRuns(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """Runs placed on the whole time axis, in order of cell and time."""
+    """Runs placed on the whole time axis, in order of cell and time.
+
+    A sojourn that gaps cut into several runs has one `origin`, `column` and
+    `left_censored` for all of them.
+    """
 
     cell: Array
-    column: Array  # The index of the first sample.
+    column: Array  # The index of the sojourn's first sample.
     start: Array  # In steps, absent ones included.
     stop: Array  # One past the last sample.
     state: Array
     next_state: Array
-    left_censored: Array
+    left_censored: Array  # The sojourn's start is unknown.
+    origin: Array  # The step of that start, or else of its first sample.
+    resumed: Array  # The run follows a gap.
+    bridged: Array  # Its jump lies in a gap that was bridged.
+
+    @classmethod
+    def fresh(cls, **seen: Array) -> "Runs":
+        """Make runs that are not yet joined, from the fields before `origin`."""
+        no = np.zeros(len(seen["start"]), dtype=bool)
+        return cls(**seen, origin=seen["start"], resumed=no, bridged=no)
 
     def take(self, index: Array | slice) -> "Runs":
         return Runs(*(field[index] for field in self))
@@ -78,7 +97,7 @@ def place_runs(
     found = BlockRuns(*(field[chosen] for field in found))
     column = found.first % len(position)
     start = position[column]
-    return Runs(
+    return Runs.fresh(
         cell=found.cell,
         column=column + first_column,
         start=start,
@@ -89,22 +108,60 @@ def place_runs(
     )
 
 
-def join_runs(runs: Runs, n: int, max_gap: int, adjacent: Array | bool = True) -> Runs:
-    """Join each run whose end is unseen with its successor, where that is known.
+def longest_dated_gap(step: float, unit: str) -> int:
+    """Return the most missing steps across which ages are carried."""
+    return max(_DATED_GAP_STEPS, round(conversion("days", unit) / step))
 
-    Equal states merge across at most `max_gap` missing steps. Different states that
-    touch, as at the seam of two chunks, make a jump. `adjacent` marks the pairs of
-    runs between which none was left out.
+
+def join_runs(
+    runs: Runs,
+    n: int,
+    *,
+    max_gap: Array | int,
+    dated_gap: int,
+    adjacent: Array | bool = True,
+) -> Runs:
+    """Link each run whose end is unseen with its successor, across a short gap.
+
+    Each missing sample is taken to have the state of the nearer side. A gap of up to
+    `max_gap` steps is bridged: filled so, as if it had been observed. That includes
+    the seam of two chunks, a gap of 0. One of up to `dated_gap` stays a gap, and only
+    tells the later run its `origin`.
+
+    `max_gap` and `adjacent` have one value for all, or for each pair of runs. A pair is
+    adjacent if no run between them was left out.
     """
     if not len(runs.cell):
         return runs
-    gap = runs.start[1:] - runs.stop[:-1]
-    open_ = (runs.next_state[:-1] == n) & (runs.cell[1:] == runs.cell[:-1]) & adjacent
-    equal = runs.state[1:] == runs.state[:-1]
-    jump = np.flatnonzero(open_ & ~equal & (gap == 0))
-    next_state, left_censored = runs.next_state.copy(), runs.left_censored.copy()
-    next_state[jump], left_censored[jump + 1] = runs.state[jump + 1], False
-    apart = ~(open_ & equal & (gap <= max_gap))
-    first, last = np.insert(apart, 0, True), np.append(apart, True)
-    joined = runs._replace(left_censored=left_censored).take(first)
-    return joined._replace(stop=runs.stop[last], next_state=next_state[last])
+    before, after = runs.take(slice(-1)), runs.take(slice(1, None))
+    same_cell, gap = before.cell == after.cell, after.start - before.stop
+    open_ = same_cell & (before.next_state == n) & adjacent
+    bridged = open_ & (gap <= max_gap)
+    dated = bridged | (open_ & (gap <= dated_gap))
+    equal, middle = before.state == after.state, after.start - gap // 2
+    continued = (dated & equal) | (same_cell & (before.origin == after.origin))
+
+    def later(where: Array, new: Array | bool, old: Array) -> Array:
+        return np.concatenate([old[:1], np.where(where, new, old[1:])])
+
+    def earlier(where: Array, new: Array, old: Array) -> Array:
+        return np.concatenate([np.where(where, new, old[:-1]), old[-1:]])
+
+    first_run = np.arange(len(runs.cell)) * np.insert(~continued, 0, True)
+    first_run = np.maximum.accumulate(first_run)
+    changed, jump = dated & ~equal, bridged & ~equal
+    runs = runs._replace(
+        column=runs.column[first_run],
+        origin=later(changed, middle, runs.origin)[first_run],
+        left_censored=later(changed, False, runs.left_censored)[first_run],
+        resumed=later(open_ & ~bridged, True, runs.resumed),
+        start=later(jump, middle, runs.start),
+        stop=earlier(jump, middle, runs.stop),
+        next_state=earlier(jump, after.state, runs.next_state),
+        bridged=earlier(jump, gap > 0, runs.bridged),
+    )
+    apart = ~(bridged & equal)
+    ends = runs.take(np.append(apart, True))
+    return runs.take(np.insert(apart, 0, True))._replace(
+        stop=ends.stop, next_state=ends.next_state, bridged=ends.bridged
+    )

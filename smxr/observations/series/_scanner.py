@@ -15,6 +15,7 @@ from smxr._types import Array, Label
 from smxr.observations._state_codes import state_codes
 from smxr.observations.series._runs import Runs, find_runs, join_runs, place_runs
 from smxr.observations.series._sojourn_keys import (
+    Event,
     KeyCounts,
     KeyLayout,
     SojournDigits,
@@ -37,15 +38,17 @@ class Stretch(NamedTuple):
 class Scanner:
     """What every chunk of one array shares.
 
-    `position` and `group` lie along the whole time axis. A sojourn belongs to the
-    group of its first sample.
+    `position`, `group` and `max_gap` lie along the whole time axis. A sojourn belongs
+    to the group of its first sample. The gaps are those of `join_runs`, with `max_gap`
+    for one that ends at that sample.
     """
 
     labels: list[Label]
     position: Array
     group: Array
     groups: int
-    max_gap: int
+    max_gap: Array
+    dated_gap: int
 
     @property
     def layout(self) -> KeyLayout:
@@ -78,7 +81,7 @@ class Scanner:
             weights.append(complete.weight)
         return self._settle(
             [KeyCounts(np.concatenate(keys), np.concatenate(weights))],
-            join_runs(Runs.concatenate(cut_runs), n, self.max_gap),
+            self._join(Runs.concatenate(cut_runs)),
         )
 
     def merge(self, *parts: Stretch) -> Stretch:
@@ -87,7 +90,7 @@ class Scanner:
         sizes = [len(part.open_runs.cell) for part in parts]
         order = np.argsort(runs.cell, kind="stable")
         seam = np.diff(np.repeat(np.arange(len(parts)), sizes)[order]) != 0
-        runs = join_runs(runs.take(order), len(self.labels), self.max_gap, seam)
+        runs = self._join(runs.take(order), adjacent=seam)
         return self._settle([part.counts for part in parts], runs)
 
     def select(self, stretch: Stretch, low: int, high: int) -> Stretch:
@@ -105,21 +108,43 @@ class Scanner:
         counts = add_counts([record.counts, self._count(record.open_runs)])
         return self.layout.unpack(counts.key), counts.weight
 
+    def _join(self, runs: Runs, adjacent: Array | bool = True) -> Runs:
+        return join_runs(
+            runs,
+            len(self.labels),
+            max_gap=self.max_gap[np.searchsorted(self.position, runs.start[1:])],
+            dated_gap=self.dated_gap,
+            adjacent=adjacent,
+        )
+
     def _settle(self, counts: list[KeyCounts], runs: Runs) -> Stretch:
-        """Add up `counts` and those of the `runs` that nothing can change any more."""
-        outer = group_starts(runs.cell) | group_ends(runs.cell)
-        settled = self._count(runs.take(~outer))
-        return Stretch(add_counts([*counts, settled]), runs.take(outer))
+        """Add up `counts` and those of the `runs` that nothing can change any more.
+
+        That leaves each cell's last run, and all the runs of its first sojourn, whose
+        ages depend on what came before.
+        """
+        first = group_starts(runs.cell)
+        first_origin = runs.origin[first][np.cumsum(first) - 1]
+        open_ = (runs.origin == first_origin) | group_ends(runs.cell)
+        settled = self._count(runs.take(~open_))
+        return Stretch(add_counts([*counts, settled]), runs.take(open_))
 
     def _count(self, runs: Runs) -> KeyCounts:
-        # A run of k samples with an unseen end is only known to outlast k - 1 steps.
-        censored = runs.next_state == len(self.labels)
-        digits = SojournDigits(
+        n, layout = len(self.labels), self.layout
+        ends = SojournDigits(
             cell=runs.cell,
             group=self.group[runs.column],
             state=runs.state,
-            steps=runs.stop - runs.start - censored,
+            # k samples with an unseen end are only known to outlast k - 1 steps.
+            steps=runs.stop - runs.origin - (runs.next_state == n),
             next_state=runs.next_state,
             left_censored=runs.left_censored,
+            event=np.where(runs.bridged, Event.BRIDGED_JUMP, Event.END),
         )
-        return KeyCounts.of(self.layout.pack(digits))
+        resumptions = ends._replace(
+            steps=runs.start - runs.origin,
+            next_state=np.full(len(runs.cell), n),
+            event=np.full(len(runs.cell), Event.RESUMPTION),
+        )
+        keys = layout.pack(ends), layout.pack(resumptions)[runs.resumed]
+        return KeyCounts.of(np.concatenate(keys))

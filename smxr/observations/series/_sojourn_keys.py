@@ -5,6 +5,7 @@ keys are thus in the order that the estimators need, and take 8 bytes where the 
 would take 25.
 """
 
+import enum
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,15 +18,24 @@ from smxr._types import Array
 from smxr.observations.series._runs import BlockRuns
 
 
+class Event(enum.IntEnum):
+    """What happens to a sojourn at the age in its key."""
+
+    END = 0  # A jump, or the end of observation.
+    BRIDGED_JUMP = 1
+    RESUMPTION = 2  # It is observed again, after a gap.
+
+
 class SojournDigits(NamedTuple):
     """What tells sojourns apart, with one entry for each."""
 
     cell: Array
     group: Array  # A calendar group, or a block of the bootstrap.
     state: Array
-    steps: Array  # The length; if the end is unseen, what it is known to outlast.
+    steps: Array  # The age; if the end is unseen, what it is known to outlast.
     next_state: Array  # n if the end is unseen.
     left_censored: Array
+    event: Array
 
 
 class KeyCounts(NamedTuple):
@@ -51,7 +61,8 @@ class KeyLayout:
     @property
     def _bases(self) -> tuple[int, ...]:
         """For all digits but the cell, which has no bound."""
-        return self.groups, self.n_states, self.most_steps + 1, self.n_states + 1, 2
+        n = self.n_states
+        return self.groups, n, self.most_steps + 1, n + 1, 2, len(Event)
 
     @property
     def per_cell(self) -> int:
@@ -73,9 +84,10 @@ class KeyLayout:
         """Count all but the `cut` runs of a block whose columns have `group`.
 
         This is `pack` for the hot path. It works in place, and leaves out the last
-        digit, which is 0 here, so that keys mostly fit 32 bits and sort twice as fast.
+        two digits, which are 0 here, so that keys mostly fit 32 bits and sort faster.
         """
-        groups, states, steps, exits, flags = self._bases
+        groups, states, steps, exits, *rest = self._bases
+        flags = math.prod(rest)
         small = (int(runs.cell[-1]) + 1) * self.per_cell // flags < 1 << 31
         key: Array = runs.cell.astype(np.int32 if small else np.int64)
         if groups > 1:

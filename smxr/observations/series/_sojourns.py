@@ -5,13 +5,14 @@ import pandas as pd
 import xarray as xr
 
 from smxr._durations import time_unit_name
-from smxr._errors import InputError, listing
+from smxr._errors import InputError, listing, warn
 from smxr._types import Duration
 from smxr.observations._from_pandas import as_xarray
 from smxr.observations._state_codes import series_labels, state_codes
 from smxr.observations._table_unit import stamp
 from smxr.observations._time_axis import local_times, on_time_axis
 from smxr.observations.series._runs import find_runs, join_runs, place_runs
+from smxr.observations.series._sampling import find_sampling, valid_masks
 
 
 def sojourns(
@@ -19,8 +20,9 @@ def sojourns(
 ) -> pd.DataFrame:
     """List the sojourns of one series of states.
 
-    A run of k samples lasts k steps. The step is the commonest spacing of the time
-    axis. Missing samples and longer spacings are gaps, which belong to no sojourn.
+    A run of k samples lasts k steps. An irregular series is first put on one step, as
+    `regularize` does, with a warning. Missing samples and longer spacings are gaps,
+    which belong to no sojourn.
 
     Parameters
     ----------
@@ -29,14 +31,15 @@ def sojourns(
     time_unit : str
         The unit of the durations.
     max_gap : float, timedelta or str, optional
-        Bridge a gap between equal states if its missing samples span at most this.
+        Bridge a gap whose missing samples span at most this. Each takes the state of
+        the nearer side, so a gap between different states holds a jump.
 
     Returns
     -------
     pandas.DataFrame
         ``state``, ``next_state`` (missing if the end is unseen), ``duration``,
-        ``start`` and ``left_censored`` (the start is unseen). Its ``attrs`` carry the
-        unit and the step to `identify`.
+        ``start``, ``left_censored`` (the start is unseen) and, if any jump lies in a
+        bridged gap, ``bridged``. It carries the unit and the step to `identify`.
 
     Examples
     --------
@@ -56,27 +59,33 @@ def sojourns(
             f"sojourns needs a DataArray of states, but got a {type(states).__name__}. "
             "Turn measurements into states with smxr.classify."
         )
-    states, axis, times = on_time_axis(states, unit)
-    if many := [dim for dim in states.dims[:-1] if states.sizes[dim] != 1]:
+    states, axis = on_time_axis(states, unit)
+    if many := [k for k, size in states.sizes.items() if size != 1 and k != axis.dim]:
         raise InputError(
             f"sojourns takes one series, but these states also vary along "
             f"{listing(many)}. Select one, or pass them all to identify."
         )
     states = states.compute()
-    labels = series_labels(states, None)
-    n = len(labels)
-    codes = state_codes(states.values.reshape(1, -1), labels)
-    found = find_runs(codes, axis.position, n)
-    runs = place_runs(found, found.state < n, axis.position)
-    runs = join_runs(runs, n, axis.steps_within(max_gap, unit))
-    following = np.where(runs.next_state == n, -1, runs.next_state.astype(int))
+    labels, values = series_labels(states, None), states.values.reshape(1, -1)
+    sampling = find_sampling(axis, valid_masks(values))
+    if sampling.note:
+        warn(sampling.note)
+    n, position = len(labels), sampling.position
+    found = find_runs(state_codes(sampling.regular(values), labels), position, n)
+    runs = place_runs(found, found.state < n, position)
+    bridge = sampling.max_gap(max_gap, unit)[runs.column[1:]]
+    runs = join_runs(runs, n, max_gap=bridge, dated_gap=0)
+    next_state = np.where(runs.next_state == n, -1, runs.next_state.astype(int))
+    start = sampling.times(axis, runs.column, runs.start)
     table = pd.DataFrame(
         {
             "state": pd.Categorical.from_codes(runs.state.astype(int), labels),
-            "next_state": pd.Categorical.from_codes(following, labels),
-            "duration": (runs.stop - runs.start) * axis.step,
-            "start": pd.Series(local_times(times)).array[runs.column],
+            "next_state": pd.Categorical.from_codes(next_state, labels),
+            "duration": (runs.stop - runs.start) * sampling.step,
+            "start": pd.Series(local_times(start)).array,
             "left_censored": runs.left_censored,
         }
     )
-    return stamp(table, unit, axis.step)
+    if runs.bridged.any():
+        table["bridged"] = runs.bridged
+    return stamp(table, unit, sampling.step)

@@ -78,10 +78,7 @@ def test_months_and_a_wandering_clock_are_regular():
 @pytest.mark.parametrize(
     ("hours", "message"),
     [
-        (
-            [0, 6, 12, 17, 18, 24],
-            r"usual step is 6 hours, but 2020-01-01T17:00:00.*resample",
-        ),
+        ([0, 1.3, 3.1, 7.7, 8.4, 11], r"irregular.*2020-01-01T00:00:00.*read_log"),
         ([0, 1, 2, 2, 3, 4], r"2020-01-01T02:00:00 occurs more than once"),
         ([0, 1, np.nan, 3, 4, 5], "no valid time at index 2"),
     ],

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from smxr.identification.parametric._newton import Derivatives, maximise
+from smxr._newton import Derivatives, maximise
 
 
 class Poisson:

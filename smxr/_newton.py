@@ -1,4 +1,4 @@
-"""Newton's method for many small, separate maximum-likelihood problems at once.
+"""Newton's method for many small, separate maxima at once, such as likelihoods'.
 
 It knows nothing of sojourns: the objective supplies values and derivatives. Each of
 the s problems has k parameters and stops by itself, so that its result does not depend
@@ -22,7 +22,7 @@ _FLATTEST = 1e-9  # The least curvature, on a unit diagonal, that is not roundin
 
 
 class Derivatives(NamedTuple):
-    """A log-likelihood about one point of each problem."""
+    """The objective about one point of each problem."""
 
     value: Array  # (s,)
     gradient: Array  # (s, k); 0 for a parameter that is to stay as it is.
@@ -30,7 +30,7 @@ class Derivatives(NamedTuple):
 
 
 class Objective(Protocol):
-    """Log-likelihoods of some of the `problems`, at points `x` of one row each."""
+    """Values, in units of log-likelihood, of some of the `problems`, at points `x`."""
 
     def value(self, problems: Array, x: Array) -> Array: ...
 

@@ -1,0 +1,201 @@
+"""How a series goes onto one regular step: the plan, and what it leaves out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from smxr._durations import duration, seconds_in
+from smxr._errors import InputError, show, warn
+from smxr._types import Array, DuckArray, Duration
+from smxr.observations._time_axis import STEP_ATTRIBUTE, TimeAxis
+from smxr.observations.series._find_step import (
+    JITTER,
+    alike,
+    commonest,
+    fits_step,
+    measured_step,
+)
+from smxr.observations.series._slots import Slots
+
+# A lazy array up to this size, 80 years of ten-minute rows, is inspected whole when it
+# is computed. A larger one would have to be read twice, or held in memory.
+_SMALL_SIZE = 1 << 22
+# Stations each have their own times, and all are looked at. A grid's cells share
+# theirs, and a few tell them without slowing the scan.
+_MOST_STATIONS, _PROBED_CELLS = 100, 8
+_FEWEST_TO_JUDGE = 12  # Valid samples in a chunk; fewer may be evenly spaced by chance.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sampling:
+    """The samples of an axis that stand for the steps; arrays have one entry each."""
+
+    step: float
+    position: Array  # In steps, absent ones included.
+    column: Array  # The nearest place on the axis.
+    era_gap: Array  # The missing steps before it, if they are its own era's step.
+    slots: Slots | None  # None if every time of the axis is a step of its own.
+    note: str  # What the user should know of all this; empty if there is nothing.
+
+    def regular(self, values: DuckArray) -> DuckArray:
+        """Put ``(..., times)``, NumPy or dask, on the step."""
+        return values if self.slots is None else self.slots.regular(values)
+
+    def times(self, axis: TimeAxis, sample: Array, position: Array) -> xr.DataArray:
+        """Return the time of each step `position`, counted from a nearby `sample`."""
+        column, later = (
+            self.column[sample],
+            (position - self.position[sample]) * self.step,
+        )
+        return axis.moved(
+            column, later + (self.slots.ahead[column] if self.slots else 0)
+        )
+
+    def max_gap(self, given: Duration | None, unit: str) -> Array:
+        """Return how many missing steps are bridged before each sample."""
+        if given is None:
+            return self.era_gap
+        steps = int(duration(given, unit, "max_gap") / self.step * (1 + 1e-9))
+        return np.maximum(self.era_gap, min(steps, self.position[-1]))
+
+
+def is_small(values: DuckArray) -> bool:
+    """Tell whether a lazy array can be inspected whole when it is computed."""
+    return values.size <= _SMALL_SIZE
+
+
+def valid_masks(values: DuckArray) -> list[Array]:
+    """Return the distinct patterns of valid samples in some cells of (..., times)."""
+    *shape, times = values.shape
+    if (cells := math.prod(shape)) > _MOST_STATIONS:
+        some = np.linspace(0, cells - 1, _PROBED_CELLS + 2).astype(int)[1:-1]
+        values = np.stack([values[np.unravel_index(cell, shape)] for cell in some])
+    valid = ~pd.isna(np.asarray(values)).reshape(-1, times)
+    return list({mask.tobytes(): mask for mask in valid if mask.any()}.values())
+
+
+def read_step(given: Duration | None, unit: str, name: str) -> float | None:
+    """Read the argument `name` as a step in `unit`, if it was given."""
+    step = None if given is None else duration(given, unit, name)
+    if step == 0:
+        raise InputError(
+            f"{name} is 0, but a series has a sampling step. Leave it out."
+        )
+    return step
+
+
+def find_sampling(
+    axis: TimeAxis, valid: Sequence[Array] = (), step: float | None = None
+) -> Sampling:
+    """Plan for a given `step`, or find it from the `valid` masks or else the axis."""
+    columns = np.arange(len(axis.offset))
+    if len(columns) < (2 if step is None else 1):
+        raise InputError(
+            f"The series has {len(columns)} samples along '{axis.dim}', too few to "
+            "tell its time step. Give a longer series."
+        )
+    given, chosen = step is not None, step or _marked_step(axis)
+    coarser = np.zeros(len(columns))
+    if len(columns) > 1:
+        found, coarser = measured_step(axis.offset, valid, chosen)
+        if step is None and np.isnan(found):
+            raise InputError(_no_step(axis))
+        seconds = seconds_in(axis.unit)
+        step = step or float(f"{found * seconds:.10g}") / seconds
+    assert step is not None
+    slots, column = None, columns
+    if fits_step(axis.offset, step):
+        ratio = np.diff(axis.offset) / step
+        steps = np.where(ratio <= 1 + JITTER, 1, np.maximum(np.rint(ratio), 2))
+        position = np.concatenate([[0], np.cumsum(steps.astype(np.int64))])
+    else:
+        slots = Slots.of(axis.clock, step, valid)
+        position, column = slots.slot[slots.first], slots.nearest
+        coarser = np.maximum.reduceat(coarser, slots.first)
+    era_gap = np.ceil(coarser / step - 1 - JITTER).clip(0).astype(int)
+    settled = given or (chosen is not None and alike(step, chosen))
+    note = "" if settled else _note(axis, valid, step, slots, era_gap)
+    return Sampling(
+        step=step,
+        position=position,
+        column=column,
+        era_gap=era_gap,
+        slots=slots,
+        note=note,
+    )
+
+
+def warn_of_slower_samples(
+    axis: TimeAxis, sampling: Sampling, values: Array, first_column: int
+) -> None:
+    """Say so if a chunk of regular values was measured at a longer step."""
+    valid = [m for m in valid_masks(values) if _FEWEST_TO_JUDGE <= m.sum() < len(m)]
+    if not valid:
+        return
+    offset = sampling.position[first_column:][: values.shape[-1]] * sampling.step
+    step = measured_step(offset, valid).step
+    if step > (1 + JITTER) * measured_step(offset, []).step:
+        warn(
+            f"These states, or a part of them, were measured every {axis.spell(step)}, "
+            f"but are read every {axis.spell(sampling.step)}, which hides their jumps. "
+            "So large a lazy array is not inspected beforehand. Pass it through "
+            f"smxr.regularize(states, {show(axis.spell(step))}) first."
+        )
+
+
+def _marked_step(axis: TimeAxis) -> float | None:
+    text = axis.times.attrs.get(STEP_ATTRIBUTE)
+    return None if text is None else duration(text, axis.unit, STEP_ATTRIBUTE)
+
+
+def _no_step(axis: TimeAxis) -> str:
+    spacing = np.diff(axis.offset)
+    # About nine in ten slots of such a step hold a sample.
+    offered = float(f"{np.quantile(spacing, 0.9):.2g}")
+    return (
+        f"The time axis is irregular, and follows no step: from "
+        f"{show(axis.times.values[0])} on, samples are {spacing.min():.4g} to "
+        f"{spacing.max():.4g} {axis.unit} apart. If each row is a change of state, "
+        "read them with smxr.read_log. If they are measurements, choose a step, as in "
+        f"smxr.regularize(data, {show(axis.spell(offered))})."
+    )
+
+
+def _note(
+    axis: TimeAxis,
+    valid: Sequence[Array],
+    step: float,
+    slots: Slots | None,
+    era_gap: Array,
+) -> str:
+    text, parts = axis.spell(step), []
+    if slots is not None:
+        mask = max(valid, key=np.sum, default=np.ones(len(axis.offset), dtype=bool))
+        index = np.flatnonzero(mask)
+        crowded = np.diff(slots.slot[index]) == 0
+        usual = axis.spell(commonest(np.diff(axis.offset)))
+        parts.append(
+            f"The series was put on a step of {text}, the coarsest at which much of it "
+            f"was measured; its times are usually {usual} apart. Each step took the "
+            "nearest valid sample, "
+            + (
+                f"which left out {crowded.sum():,} of {len(index):,}, the first near "
+                f"{show(axis.times.values[index[crowded.argmax()]])}."
+                if crowded.any()
+                else "and none was left out."
+            )
+        )
+    if era_gap.any():
+        parts.append(
+            f"{np.count_nonzero(era_gap):,} samples were measured at a longer step "
+            f"than {text}. Each stands for the steps nearest to it."
+        )
+    remedy = (
+        f"To confirm the step, or to choose another, pass the data through "
+        f"smxr.regularize(data, {show(text)}) first."
+    )
+    return " ".join([*parts, remedy]) if parts else ""
