@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 
 from smxr._durations import seconds_in
 from smxr._errors import listing, show, warn
@@ -43,6 +44,7 @@ def warn_of_layout(
         or _samples(log, rows)
         or _unexplained_events(log, rows)
         or _untimed_intervals(log, rows)
+        or _stops(log, sojourns, labels=labels)
         or _open_ends(log, sojourns, labels=labels, timing=timing)
     )
     if message:
@@ -153,6 +155,21 @@ def _untimed_intervals(log: Log, rows: Rows) -> str | None:
     )
 
 
+def _stops(log: Log, sojourns: Rows, *, labels: Array) -> str | None:
+    """Notice stops that each name the state to which the unit returns."""
+    if log.options.from_state or not (sojourns.timed and log.of_lifetimes):
+        return None
+    returns = np.unique(sojourns.next_state[sojourns.followed])
+    if len(returns := returns[returns >= 0]) != 1:
+        return None
+    label = show(labels[returns[0]])
+    return (
+        f"realizations go on after a jump into {label}, but no row is in that state, "
+        "so it was taken as final. If the time between the rows is spent in it, pass "
+        f"between={label}."
+    )
+
+
 def _open_ends(
     log: Log, sojourns: Rows, *, labels: Array, timing: Timing
 ) -> str | None:
@@ -171,9 +188,8 @@ def _open_ends(
     size = len(labels)
     left = np.bincount(sojourns.state[sojourns.next_state >= 0], minlength=size)
     if not log.options.from_state:
-        is_open &= (
-            left[ends.state] > 0
-        )  # `identify` tells of a state that is never left.
+        # It is for `identify` to tell of a state that is never left.
+        is_open &= left[ends.state] > 0
     open_in = np.bincount(ends.state[is_open], minlength=size)
     begun_in = np.bincount(
         sojourns.state[~of_previous_row(sojourns.followed)], minlength=size
@@ -207,8 +223,7 @@ def _shown_moment(time: float, log: Log, timing: Timing) -> str:
     if timing.dates is None:
         return repr(float(time)).removesuffix(".0")
     seconds = math.ceil(round(time * seconds_in(log.options.time_unit), 3))
-    moment = timing.dates[0].astype("M8[ms]") + np.timedelta64(
-        1000 * seconds + 999, "ms"
-    )
+    origin = pd.Timestamp(timing.dates[0]).ceil("s")
+    moment = np.datetime64(origin, "s") + np.timedelta64(seconds, "s")
     zone = "Z" if log.table.options.timezone else ""
-    return repr(f"{moment.astype('M8[s]')}{zone}")
+    return repr(f"{moment}{zone}")

@@ -86,6 +86,14 @@ def layouts(rows, rng):
     samples["time"] = samples.groupby("id").cumcount()
     yield "logger", samples, {"max_gap": 2} | until
     groups = rows.groupby(["state", "to", "duration"], dropna=False).size()
+    # Each sojourn as two units: one is watched for an hour, and one from then on.
+    lives = rows.loc[rows.duration > 1, ["state", "to", "duration"]]
+    parts = [
+        rows.loc[rows.duration == 1, [*lives]].assign(elapsed=0),
+        lives.assign(to=None, duration=1, elapsed=0),
+        lives.assign(duration=lives.duration - 1, elapsed=1),
+    ]
+    yield "delayed entry", shuffled(pd.concat(parts)), {}
     yield "counts", groups.reset_index(name="count"), {}
 
 
@@ -112,3 +120,16 @@ def test_every_layout_gives_the_same_model(tmp_path, seed):
             xr.testing.assert_allclose(laws(from_file), expected)
         except AssertionError as error:
             pytest.fail(f"{name}: {error}")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_sojourns_of_each_state_as_life_data_give_the_same_model(seed):
+    rows = simulated(np.random.default_rng(seed))
+    lives = pd.DataFrame({"time": rows.duration, "cause": rows.to.fillna("suspended")})
+    parts = []
+    for state, own in lives.groupby(rows.state):
+        marks = {"suspended"} & {*own.cause}
+        part = smxr.read_log(own, time_unit="h", from_state=state, censored_as=marks)
+        parts.append(part.replace("failed", "up"))  # The one cause of leaving 'power'.
+    table = rows[["state", "to", "duration"]].rename(columns={"to": "next_state"})
+    xr.testing.assert_allclose(laws(pd.concat(parts)), laws(table))

@@ -41,6 +41,19 @@ def test_a_log_of_stops_offers_between(read):
     assert triples(read(stateless, between="up")) == triples(table)
 
 
+def test_stops_that_name_their_next_state_offer_it_for_between(read):
+    text = STOPS.replace("state", "from,to").replace("down", "down,running")
+    table = follow(read, text, "between", columns={"state": "from"})
+    assert hours_by_state(table) == {"down": 8, "running": 192}
+
+
+def test_a_column_that_parts_overlapping_stops_is_named(read):
+    rows = [f"{t + k},{t + k + 3},down,{'PQ'[k]}" for t in (0, 10, 20) for k in (0, 1)]
+    text = "|".join(["start,end,state,Anlage", *rows])
+    table = follow(read, text, "columns", between="up")
+    assert hours_by_state(table) == {"down": 18, "up": 28}
+
+
 def test_a_downtime_column_is_the_length_of_the_stops(read):
     with pytest.warns(smxr.SmxrWarning, match="taken as stops"):
         guessed = read(DOWNTIMES)
@@ -98,6 +111,12 @@ def test_random_alarms_match_an_hour_by_hour_count(priority):
     assert triples(table) == expected
 
 
+def test_priority_alone_leaves_the_gaps(read):
+    with pytest.warns(smxr.SmxrWarning, match="ends 20 hours before the next"):
+        table = read(ALARMS, priority="grid")
+    assert hours_by_state(table) == {"pitch": 4, "grid": 1}
+
+
 def test_stops_without_length_or_without_end(read):
     text = "start,end,state,line,note|0,1,a,L,x|5,5,b,L,y|8,,a,L,z"
     table = read(text, between="up", observed_until=10)
@@ -138,6 +157,12 @@ def test_a_row_for_each_possible_jump(read, dropped, order):
     assert len(table) == 5
     survival = smxr.reliability(fit(table), 5, failed=["ill", "dead"], start="well")
     assert survival == pytest.approx(0.5)
+
+
+def test_sojourns_of_equal_length_are_not_taken_for_possible_jumps(read):
+    rows = ["a,1,1", "b,1,0", "a,2,0", "b,3,0", "a,4,0", "b,5,1", "a,6,1"]
+    table = read("|".join(["from,to,duration,status", *(f"up,{row}" for row in rows)]))
+    assert len(table) == 7
 
 
 def test_two_jumps_out_of_one_sojourn_are_refused():
@@ -188,7 +213,9 @@ TICKETS = (
 def test_a_fleet_with_open_ends_offers_observed_until(read):
     assert hours_by_state(follow(read, FLEET, "observed_until"))["up"] == 5 * 103 - 5
     table = read(FLEET, observed_until=365)
-    assert hours_by_state(table)["up"] == 2 * 910
+    assert mean_sojourn(table, "up", families="exponential") == pytest.approx(
+        910, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("timezone", [None, "America/New_York"])
@@ -253,6 +280,8 @@ def test_a_silent_logger_offers_max_gap(read):
         ("run", "idle", 3),
     ]
     assert table["left_censored"].tolist() == [False, False, True, False, False]
+    share = smxr.limit_probabilities(fit(table)).sel(state="run")
+    assert share == pytest.approx(0.7, abs=0.05)
     for until, last in (66, 2), (67, 0):
         table = read(LOGGER, max_gap="120 min", observed_until=until)
         assert table["duration"].iloc[-1] == last

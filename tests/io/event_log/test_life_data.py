@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import smxr
-from tests.io.event_log.helpers import fit, follow, triples
+from tests.io.event_log.helpers import fit, follow, mean_sojourn, triples
 
 FAILED = [True, False, True, False, False, True]
 
@@ -92,6 +92,12 @@ def test_several_causes_keep_their_codes(read):
         read(text, from_state="up", censored_as="seal")
 
 
+def test_columns_may_call_the_life_its_time(read):
+    columns = {"time": "cycles", "censored": "out", "status": "code"}
+    table = read("cycles,out,code|4,0,1|5,1,1|6,0,2", from_state="up", columns=columns)
+    assert triples(table) == [("up", "1", 4), ("up", None, 5), ("up", "2", 6)]
+
+
 def test_a_status_in_doubt_is_named(read):
     text = lives("time,arrest", "{t},{mark}", 1, 0)
     table = follow(read, text, "columns", from_state="up")
@@ -164,6 +170,7 @@ def test_late_entry_is_offered(read, header, row, options):
     table = follow(read, "|".join([header, *rows]), "columns", **options)
     assert table["elapsed"].tolist() == [0, 15, 18, 20]
     assert table["duration"].tolist() == [22, 9, 8, 8]
+    assert mean_sojourn(table, "up") == pytest.approx(25)
 
 
 def test_an_age_at_entry_counts_only_for_the_first_state(read):
@@ -176,6 +183,22 @@ def test_an_age_at_entry_counts_only_for_the_first_state(read):
 def test_a_column_called_elapsed_is_used_in_its_own_unit(read):
     table = read("duration,Elapsed (days),status|5,1,1|7,0,0", from_state="up")
     assert table["elapsed"].tolist() == [24, 0]
+    table = read("elapsed,exit,status|2,5,1|0,7,0", from_state="up")
+    assert table["duration"].tolist() == [3, 7]
+
+
+def test_survivors_of_a_life_test_do_not_fail_at_its_end(read):
+    rows = [f"{t},1" for t in (110, 240, 370, 420, 560)] + ["600,0"] * 15
+    full = [f"{i},up,failed,{row}" for i, row in enumerate(rows)]
+    for table in (
+        read("|".join(["id,from,to,duration,status", *full])),
+        read("|".join(["hours,status", *rows]), from_state="up"),
+    ):
+        assert reliability(table, 600) == pytest.approx(0.75, abs=1e-3)
+        assert reliability(table, 700, "weibull") == pytest.approx(0.693, abs=1e-3)
+        assert mean_sojourn(table, "up", families="weibull") == pytest.approx(
+            1218, abs=1
+        )
 
 
 def test_failures_of_repaired_units_are_on_a_clock(read):

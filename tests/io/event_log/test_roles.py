@@ -112,6 +112,17 @@ def test_a_duration_that_grows_from_zero_is_a_clock(read, name):
     assert visits["time"].tolist() == [0, 12, 24, 36, 48, 0, 24, 60, 72]
 
 
+def test_equal_durations_are_no_clock(read):
+    text = "state,duration|" + "|".join(f"{state},1" for state in "aabbbaab")
+    assert read(text)["duration"].tolist() == [2, 3, 2, 1]
+
+
+def test_a_long_log_is_split_by_what_all_its_rows_show(read):
+    rows = pd.concat([history(k, 1500).assign(PTNUM=k) for k in range(2)])
+    table = read(rows.to_csv(index=False))
+    assert table["realization"].value_counts().tolist() == [1500, 1500]
+
+
 def test_durations_that_only_grow_are_kept_but_named(read):
     rows = [f"{i},a,b,1|{i},b,c,{2 + i}|{i},c,d,{9 + i}" for i in range(4)]
     text = "|".join(["id,from,to,days", *rows])

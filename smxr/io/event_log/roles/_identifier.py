@@ -24,6 +24,8 @@ _FAULTS_LEFT = 0.1
 _MOST_MERGED_REPEATS = 0.6
 # Objects that run side by side take turns in at least this share of the rows.
 _TURN_TAKING = 0.75
+# Time that runs back is a stronger sign than a repeated state, and counts double.
+_TURN_WEIGHT = 2
 # Most columns fail on the first rows already, at little cost.
 _SAMPLE = 2_000
 
@@ -37,6 +39,11 @@ class _Faults(NamedTuple):
     gaps: int
     turns: int  # Rows that stand against the direction of time.
     sampled: bool  # Whether the rows look like a logger's, whose repeats are no faults.
+
+    @property
+    def any(self) -> bool:
+        """Whether faults remain once the rows are sorted by time."""
+        return bool(self.conflicts or self.repeats)
 
 
 def candidates(log: Log) -> list[str]:
@@ -74,32 +81,34 @@ def find_identifier(log: Log, rows: Rows, *, rounding: float) -> None:
     `rows` are in the file's order, and are so far all of one realization.
     """
     names = candidates(log)
-    if not names:
+    if not names or log.options.from_state:
         return
-    doubtful = []
-    if not (log.options.of_stops or log.options.from_state):
-        merged = _faults(log, rows, rounding)
-        for name in names:
-            faults = _faults_mended(log, rows, name, merged=merged, rounding=rounding)
-            if faults is None:
-                continue
-            group = groups_of(log, name)
-            concurrent = _are_concurrent(rows, group)
-            convincing = faults >= _CONVINCING_FAULTS
-            if convincing or (names_an_object(name) and (faults or concurrent)):
-                certain = convincing and suggests_identifier(name)
-                take_identifier(log, name, certain=certain)
-                return
-            if faults > 1 and concurrent and log.of_changes:
-                raise InputError(
-                    f"{log.table.source} seems to hold a separate history for each "
-                    f"{show(name)}. Pass {columns_argument(realization=name)}, or "
-                    "{'realization': None} if all rows are of one history."
-                )
-            if faults or concurrent:
+    merged, doubtful = _faults(log, rows, rounding), []
+    for name in names:
+        split = _split_faults(log, rows, name, merged=merged, rounding=rounding)
+        faults = None
+        if split is not None:
+            faults = _faults_mended(log, rows, name, merged=merged, split=split)
+        if faults is None:
+            if _looks_like_one(log, name):
                 doubtful.append(name)
-    doubtful += [n for n in names if n not in doubtful and _looks_like_one(log, n)]
-    if doubtful and not log.options.from_state:
+            continue
+        concurrent = _are_concurrent(rows, groups_of(log, name))
+        convincing = faults >= _CONVINCING_FAULTS
+        by_name = names_an_object(name) and (faults or concurrent)
+        # The alarms of one object may overlap too, so they settle nothing.
+        if (convincing or by_name) and not log.options.of_stops:
+            take_identifier(log, name, certain=convincing and suggests_identifier(name))
+            return
+        if faults > 1 and concurrent and log.of_changes:
+            raise InputError(
+                f"{log.table.source} seems to hold a separate history for each "
+                f"{show(name)}. Pass {columns_argument(realization=name)}, or "
+                "{'realization': None} if all rows are of one history."
+            )
+        if faults or concurrent or _looks_like_one(log, name):
+            doubtful.append(name)
+    if doubtful:
         warn(
             f"{log.table.source} was not split into histories by {listing(doubtful)}. "
             "If the rows are of several objects, pass "
@@ -134,6 +143,8 @@ def _faults(log: Log, rows: Rows, rounding: float) -> _Faults:
         # A sojourn may have a row for each possible jump, or for each interval.
         conflict &= ~(same_state & (step == 0) & (np.diff(rows.next_state) != 0))
         same_state[:] = False
+    if log.options.of_stops:  # Gaps and repeats are in their nature.
+        gap[:], same_state[:] = 0, False
     pairs, repeats = int(pair.sum()), int(np.sum(pair & same_state))
     even = log.of_changes and pairs > 0 and np.ptp(step) <= margin
     return _Faults(
@@ -146,56 +157,68 @@ def _faults(log: Log, rows: Rows, rounding: float) -> _Faults:
     )
 
 
-def _faults_mended(
+def _split_faults(
     log: Log, rows: Rows, name: str, *, merged: _Faults, rounding: float
-) -> int | None:
-    """Count the faults that a split by a column removes; None if it is no fit split.
+) -> _Faults | None:
+    """Count the faults left by a split on a column; None if the first rows rule it out.
 
-    `merged` holds the faults of the log as one history. If there are none, a split fits
-    only if its histories take turns from row to row.
+    `merged` holds the faults of the log as one history. If there are none, a split is
+    tried only if its histories take turns from row to row.
     """
-    first = pd.factorize(log.table.cells[name][:_SAMPLE], use_na_sentinel=False)[0]
-    takes_turns = np.sum(np.diff(first) != 0) >= _TURN_TAKING * (len(first) - 1)
-    if not (merged.conflicts or merged.repeats or (takes_turns and log.of_changes)):
+    group = pd.factorize(log.table.cells[name][:_SAMPLE], use_na_sentinel=False)[0]
+    takes_turns = np.sum(np.diff(group) != 0) >= _TURN_TAKING * (len(group) - 1)
+    if not (merged.any or (takes_turns and log.of_changes)):
         return None
-    called_so = suggests_identifier(name)
-    # Several loggers, or the visits of many patients, repeat states in each history.
-    # They show by rows at one time: all along, or at the start of each history.
-    starting = np.sum(rows.start[:_SAMPLE] == rows.start[0])
-    simultaneous = (
-        2 * merged.conflicts >= merged.pairs or 1 < starting == first.max() + 1
-    )
-    split = _faults(
-        log, replace(rows.take(slice(_SAMPLE)), realization=first), rounding
-    )
-    if not (called_so and (merged.conflicts or merged.repeats)) and (
-        split.conflicts or (split.repeats and not (simultaneous or merged.turns))
-    ):
+    first_rows = replace(rows.take(slice(_SAMPLE)), realization=group)
+    split = _faults(log, first_rows, rounding)
+    may_repeat = merged.turns or _are_simultaneous(rows, merged, groups=group.max() + 1)
+    fails = split.conflicts or (split.repeats and not may_repeat)
+    if fails and not (merged.any and suggests_identifier(name)):
         return None
     if None in log.labels(name).texts:
         return None
-    if len(log) > _SAMPLE:
-        split = _faults(log, replace(rows, realization=groups_of(log, name)), rounding)
+    if len(log) <= _SAMPLE:
+        return split
+    return _faults(log, replace(rows, realization=groups_of(log, name)), rounding)
 
-    # A column that follows the state, or has a value for most rows, splits trivially.
-    scattered = 2 * split.pairs < len(log) and not names_an_object(name)
-    trivial = split.repeats == split.pairs or scattered
-    if trivial and not (called_so and merged.conflicts and log.names_next_states):
-        return None
+
+def _faults_mended(
+    log: Log, rows: Rows, name: str, *, merged: _Faults, split: _Faults
+) -> int | None:
+    """Weigh the faults that a split on a column removes; None if it is no fit split."""
+    called_so, an_object = suggests_identifier(name), names_an_object(name)
     share = _FAULTS_LEFT if called_so else 0
     if split.conflicts > share * merged.conflicts or 2 * split.gaps > split.pairs:
         return None
+    # Any log is split without fault by its state, or by a column that rarely repeats.
+    # Lifetimes are the exception: each has an identifier of its own.
+    rarely_repeats = 2 * split.pairs < len(log) and not an_object
+    lifetimes = called_so and merged.conflicts and log.names_next_states
+    if (split.repeats == split.pairs or rarely_repeats) and not lifetimes:
+        return None
     faults = merged.conflicts - split.conflicts
-    if (merged.conflicts or merged.repeats) and not split.turns:
-        faults += 2 * merged.turns  # The first alone is worth a mention.
-    if not split.repeats and merged.sampled:
+    if merged.any and not split.turns:
+        faults += _TURN_WEIGHT * merged.turns
+    if merged.sampled and not split.repeats:
         return faults + min(merged.repeats, _CONVINCING_FAULTS - 1)
-    if split.repeats <= share * merged.repeats and not merged.sampled:
+    if not merged.sampled and split.repeats <= share * merged.repeats:
         return faults + merged.repeats - split.repeats
-    apart = simultaneous or _in_blocks(log, name) or names_an_object(name)
-    if faults and (apart or called_so):
-        return faults if apart else 1  # A mere doubt.
-    return None
+    # The histories repeat states, as samples and visits do. That takes a further sign,
+    # without which the name only raises a doubt.
+    groups = len(log.labels(name).texts)
+    if (
+        an_object
+        or _in_blocks(log, name)
+        or _are_simultaneous(rows, merged, groups=groups)
+    ):
+        return faults or None
+    return 1 if faults and called_so else None
+
+
+def _are_simultaneous(rows: Rows, merged: _Faults, *, groups: int) -> bool:
+    """Tell whether rows share their time all along, or one of each group the first."""
+    starting = np.sum(rows.start[:_SAMPLE] == rows.start[0])
+    return bool(2 * merged.conflicts >= merged.pairs or 1 < starting == groups)
 
 
 def _in_blocks(log: Log, name: str) -> bool:
