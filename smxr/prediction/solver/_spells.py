@@ -31,7 +31,7 @@ _ROOM_TO_REFINE = 8  # The limit on steps must let the first grid be halved thre
 # Atoms on a finer lattice are treated as if on none: each is then too light to be
 # worth a grid that starts so fine.
 _MOST_LATTICE_CELLS = 1 << 14
-_VALUES_PER_BATCH = 1 << 19  # In the series solved together; keeps them to a few MB.
+_VALUES_PER_BATCH = 1 << 17  # In the series solved together, so they stay in cache.
 
 
 class Spells(NamedTuple):
