@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from smxr._errors import InputError
 from smxr._progress import progress
+from smxr._question import STATE_SETS, in_words
 from smxr._types import Array
 from smxr.distributions._laws import Laws
 from smxr.model._schema import (
@@ -19,6 +21,8 @@ from smxr.model._schema import (
     LAW_FIELDS,
     REQUIRED,
     extra_dims,
+    labels_of,
+    state_mask,
     text,
     time_unit,
 )
@@ -145,14 +149,29 @@ def map_members(
 
 
 def finish(
-    result: xr.DataArray, model: xr.Dataset, name: str, long_name: str, units: str = "1"
+    result: xr.DataArray,
+    model: xr.Dataset,
+    name: str,
+    long_name: str,
+    units: str = "1",
+    **question: Any,
 ) -> xr.DataArray:
-    """Name and describe a result; `units` may contain ``{time}``."""
+    """Name and describe a result; `units` may contain ``{time}``.
+
+    `question` has the caller's arguments that the result's coordinates do not show, as
+    they were given. They go into the attribute ``question``, in words.
+    """
     result = result.rename(name)
     result.attrs = {
         "long_name": long_name,
         "units": units.replace("{time}", time_unit(model)),
     }
+    labels = labels_of(model)
+    for key in STATE_SETS & question.keys():
+        chosen = state_mask(labels, question[key], key)
+        question[key] = [labels[i] for i in np.flatnonzero(chosen)]
+    if words := in_words(question, time_unit(model)):
+        result.attrs["question"] = words
     if mapping := model["transition_probability"].attrs.get("grid_mapping"):
         result.attrs["grid_mapping"] = mapping
     return result

@@ -1,0 +1,51 @@
+"""The arguments of a prediction in words, so that a result explains itself."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from smxr._durations import as_durations
+from smxr._errors import listing, show
+
+# An argument's name says how to read it, in every prediction alike.
+STATE_SETS = {"states", "failed", "targets"}
+_DURATIONS = {"length", "horizon", "elapsed"}
+
+
+def in_words(arguments: Mapping[str, object], unit: str) -> str:
+    """Write checked arguments as in ``states: 'calm', 'rough'; length: 12 hours``.
+
+    Sets of states are lists of labels. What is None was not given, and is left out.
+    """
+    return "; ".join(
+        f"{name}: {_value_in_words(name, value, unit)}"
+        for name, value in arguments.items()
+        if value is not None
+    )
+
+
+def _value_in_words(name: str, value: Any, unit: str) -> str:
+    if name in STATE_SETS:
+        return listing(value, most=len(value))
+    if name in _DURATIONS:
+        return f"{listing(as_durations(value, unit, name).ravel())} {unit}"
+    if isinstance(value, xr.DataArray):
+        if value.ndim > 1 or value.chunks:  # Too much to list, or to compute for this.
+            return f"an array along {listing(value.dims)}"
+        value = value.values
+    if name == "date":
+        return listing(map(_date_in_words, np.ravel(value))).replace("'", "")
+    if isinstance(value, Mapping | pd.Series):
+        return ", ".join(
+            f"{show(key)} = {_value_in_words(name, item, unit)}"
+            for key, item in value.items()
+        )
+    return listing(np.asarray(value, dtype=object).ravel())
+
+
+def _date_in_words(date: object) -> str:
+    text = show(date) if isinstance(date, np.datetime64) else str(date)
+    return text.replace("T", " ").removesuffix(" 00:00:00")
