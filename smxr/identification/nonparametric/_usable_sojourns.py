@@ -5,17 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smxr._ragged import group_ends, group_starts
+from smxr._ragged import gather_groups, group_ends, group_starts, group_sums
 from smxr._types import Array
 from smxr.identification.nonparametric._sojourn_counts import SojournCounts
 from smxr.observations._sampling_step import one_step_less
 
 # A visit too short to measure still shows that the state was occupied.
 _INSTANT = 1e-200
+# Ten times the longest of three others befalls one exponential sojourn in 300.
+_DOMINANT_LENGTH, _SEVERAL_SOJOURNS = 10, 3
 
 
 class Exposure(NamedTuple):
-    """All that the pairs of valid samples show, for the g members that have gaps."""
+    """All that the pairs of valid samples show, for g members: those with gaps."""
 
     members: Array  # (g,)
     time: Array  # (g, n): between the pairs that begin in each state.
@@ -43,12 +45,14 @@ def usable_sojourns(counts: SojournCounts, absorbing: Array) -> UsableSojourns:
     alive = _alive(jumps > 0, absorbing)
     if (into_dead_end := (jumps > 0) & ~alive[:, None]).any():
         counts = _censor(counts, into_dead_end)
-    gapped = np.zeros(m, dtype=bool)
-    gapped[counts.row[counts.entering] // n] = counts.sampled
+    by_exposure = np.zeros(m, dtype=bool)
+    if counts.sampled:
+        by_exposure[counts.row[counts.entering] // n] = True
+        by_exposure[_with_dominant_start(counts, occupancy)] = True
     usable_jumps = jumps * ~into_dead_end
-    exposure = _exposure(counts, usable_jumps, np.flatnonzero(gapped))
+    exposure = _exposure(counts, usable_jumps, np.flatnonzero(by_exposure))
 
-    stand_in, rough = _stand_ins(counts, usable_jumps, gapped)
+    stand_in, rough = _stand_ins(counts, usable_jumps, by_exposure)
     keep = ~counts.left_censored
     keep[stand_in] = True
     # Censoring at time 0 says nothing, nor does a visit to a state without exits.
@@ -57,7 +61,7 @@ def usable_sojourns(counts: SojournCounts, absorbing: Array) -> UsableSojourns:
     cut = counts.take(np.flatnonzero(counts.censored))
     return UsableSojourns(
         counts=_net_of_entries(counts)
-        if cut.entering.any() or gapped.any()
+        if cut.entering.any() or by_exposure.any()
         else counts,
         n_censored=cut.per_row(cut.weight.clip(0)).reshape(m, n),
         jumps=jumps,
@@ -68,6 +72,25 @@ def usable_sojourns(counts: SojournCounts, absorbing: Array) -> UsableSojourns:
     )
 
 
+def _with_dominant_start(counts: SojournCounts, occupancy: Array) -> Array:
+    """Find the members whose first sojourn, of unknown age, is too much to leave out.
+
+    It fills most of the record, and is far longer than several complete ones in its
+    state. Such a series is estimated from its exposure, like one with gaps.
+    """
+    n = counts.n_states
+    first = counts.take(np.flatnonzero(counts.left_censored))
+    first = first.take(
+        2 * first.time > occupancy.reshape(-1, n).sum(axis=1)[first.row // n]
+    )
+    index, place = gather_groups(counts.row, first.row)
+    others, longest = counts.take(index), np.zeros(len(first.row))
+    np.maximum.at(longest, place, others.time * ~others.left_censored)
+    complete = others.weight * ~(others.censored | others.left_censored)
+    several = group_sums(place, complete, len(longest)) >= _SEVERAL_SOJOURNS
+    return first.row[several & (first.time > _DOMINANT_LENGTH * longest)] // n
+
+
 def _exposure(counts: SojournCounts, jumps: Array, members: Array) -> Exposure:
     time = np.zeros(counts.rows)
     if len(members):
@@ -76,26 +99,28 @@ def _exposure(counts: SojournCounts, jumps: Array, members: Array) -> Exposure:
 
 
 def _stand_ins(
-    counts: SojournCounts, jumps: Array, gapped: Array
+    counts: SojournCounts, jumps: Array, by_exposure: Array
 ) -> tuple[Array, Array]:
     """Choose the entries with an unseen start that are used, as if it had been seen.
 
-    They are needed where a state has no other departures. In the `gapped` members,
-    whose exposure counts every sample, they are also needed where they alone show a
-    jump, or how long a sojourn can be. Returns their indices, and `rough`.
+    They are needed where a state has no other departures. In the members estimated
+    `by_exposure`, where every sample counts, they are also needed where they alone show
+    a jump, or how long a sojourn can be. Returns their indices, and `rough`.
     """
     index = np.flatnonzero(counts.left_censored)
     unseen = counts.take(index)
     with_start = jumps - unseen.per_transition(unseen.weight).reshape(jumps.shape)
     rough = np.where(
-        gapped[:, None, None], with_start == 0, ~with_start.any(axis=2, keepdims=True)
+        by_exposure[:, None, None],
+        with_start == 0,
+        ~with_start.any(axis=2, keepdims=True),
     )
     needed = ~unseen.censored
     needed[needed] = rough.flat[unseen.transition[needed]]
-    if gapped.any():
+    if by_exposure.any():
         ends = np.flatnonzero(~counts.entering)
         longest = ends[group_ends(counts.row[ends])]
-        needed |= np.isin(index, longest) & gapped[unseen.row // counts.n_states]
+        needed |= np.isin(index, longest) & by_exposure[unseen.row // counts.n_states]
     return index[needed], rough
 
 

@@ -15,7 +15,6 @@ from smxr.observations._time_axis import STEP_ATTRIBUTE, TimeAxis
 from smxr.observations.series._find_step import (
     JITTER,
     alike,
-    commonest,
     fits_step,
     measured_step,
 )
@@ -177,11 +176,9 @@ def _note(
         mask = max(valid, key=np.sum, default=np.ones(len(axis.offset), dtype=bool))
         index = np.flatnonzero(mask)
         crowded = np.diff(slots.slot[index]) == 0
-        usual = axis.spell(commonest(np.diff(axis.offset)))
         parts.append(
             f"The series was put on a step of {text}, the coarsest at which much of it "
-            f"was measured; its times are usually {usual} apart. Each step took the "
-            "nearest valid sample, "
+            "was measured. Each step took the nearest valid sample, "
             + (
                 f"which left out {crowded.sum():,} of {len(index):,}, the first near "
                 f"{show(axis.times.values[index[crowded.argmax()]])}."

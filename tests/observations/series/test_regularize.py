@@ -105,6 +105,8 @@ def test_a_coarser_era_is_not_dropped(absent):
             states if absent else in_ten_minute_rows(states), time_unit="hours"
         )
     assert table.duration.tolist() == [480, *[24] * 10]
+    share = smxr.limit_probabilities(smxr.identify(table, **OPTIONS)).sel(state=0)
+    assert share == pytest.approx(1 / 6, abs=0.001)
 
 
 @pytest.mark.filterwarnings("ignore:Never seen")
