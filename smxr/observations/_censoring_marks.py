@@ -4,6 +4,7 @@ Names and values are compared as `as_word` writes them.
 """
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 
 import numpy as np
@@ -50,7 +51,8 @@ def as_word(value: object) -> str:
 
     True, 1, 1.0 and "1" are all "1".
     """
-    text = "" if pd.isna(value) else str(value).strip().casefold()
+    text = "" if pd.isna(value) else str(value).strip()
+    text = unicodedata.normalize("NFKC", text).casefold()
     if number := re.fullmatch(r"(-?\d+)(?:[.,]0*)?|(-?\d*[.,]\d+)", text):
         return number[1] or number[2]
     return {"true": "1", "false": "0"}.get(text) or re.sub(r"[\W_]+", "", text) or text

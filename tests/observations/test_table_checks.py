@@ -34,6 +34,7 @@ def read(table, unit="hours", **options):
         ("status", "F", "censored"),
         ("status", "Failed", "Suspended"),
         ("status", "dead", "alive"),
+        ("status", "Ｆ", "Ｓ"),
         ("event", True, False),
         ("E", 1, 0),
         ("death", "yes", "no"),
