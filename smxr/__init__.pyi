@@ -15,13 +15,13 @@ from .identification.diagnostics._pooling import pool_experiments, uniformity_te
 from .io._read_series import read_series
 from .io.event_log._read_log import read_log
 from .io.netcdf._save_load import load, save
-from .model._assume import assume_laws
-from .model._build import build_model
-from .model._concat import concat
 from .model._laws import sojourn_distribution
 from .model._summary import summary
-from .model._threats import separate_threats, unstack_states
 from .model._validate import validate
+from .model.building._assume import assume_laws
+from .model.building._build import build_model
+from .model.building._concat import concat
+from .model.building._threats import separate_threats, unstack_states
 from .observations.classification._classify import classify
 from .observations.series._regularize import regularize
 from .observations.series._sojourns import sojourns

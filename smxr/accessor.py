@@ -7,11 +7,11 @@ from typing import Concatenate, ParamSpec, TypeVar
 import xarray as xr
 
 from smxr.io.netcdf._save_load import save
-from smxr.model._assume import assume_laws
 from smxr.model._laws import sojourn_distribution
 from smxr.model._summary import summary
-from smxr.model._threats import separate_threats
 from smxr.model._validate import validate
+from smxr.model.building._assume import assume_laws
+from smxr.model.building._threats import separate_threats
 from smxr.plot._plots import Plots
 from smxr.prediction._long_run import (
     embedded_stationary,

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smxr.model._build import build_model
 from smxr.model._schema import PAIR
+from smxr.model.building._build import build_model
 from smxr.observations._table_unit import stamp
 
 # Each subregion's name, number of degradation states and number of threat states.

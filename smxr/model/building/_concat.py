@@ -10,7 +10,6 @@ import xarray as xr
 from smxr._errors import InputError, listing, show, warn
 from smxr._limits import check_model_size
 from smxr._types import Array, Label
-from smxr.model._convert import in_unit
 from smxr.model._members import checked
 from smxr.model._schema import (
     CORE,
@@ -21,6 +20,7 @@ from smxr.model._schema import (
     labels_of,
     time_unit,
 )
+from smxr.model.building._convert import in_unit
 
 _Models: TypeAlias = Iterable[xr.Dataset] | Mapping[Any, xr.Dataset]
 

@@ -22,8 +22,8 @@ from smxr.model._schema import (
     labels_of,
     time_unit,
 )
-from smxr.model._threat_values import NONE, THREAT, ByThreat, along_threats
 from smxr.model._validate import refuse
+from smxr.model.building._threat_values import NONE, THREAT, ByThreat, along_threats
 
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
 

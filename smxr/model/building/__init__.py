@@ -1,0 +1,1 @@
+"""Models from expert values, and from other models."""
