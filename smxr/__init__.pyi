@@ -25,6 +25,7 @@ from .model.building._threats import separate_threats, unstack_states
 from .observations.classification._classify import classify
 from .observations.series._regularize import regularize
 from .observations.series._sojourns import sojourns
+from .planning._select_states import select_states
 from .prediction._long_run import (
     embedded_stationary,
     limit_probabilities,
@@ -72,6 +73,7 @@ __all__ = [
     "reliability",
     "sample_paths",
     "save",
+    "select_states",
     "separate_threats",
     "simulate",
     "sojourn_cdf",

@@ -22,6 +22,7 @@ DESIGNED = """
     Family Distribution hookimpl SmxrError SmxrWarning datasets
 """
 ADDED = "regularize assume_laws check_assumptions sample_paths testing"
+ADDED += " select_states"
 # What each part may import, besides itself and the private modules at the top.
 ALLOWED = {
     "distributions": "",
@@ -30,6 +31,7 @@ ALLOWED = {
     "observations": "distributions model",
     "identification": "distributions model observations",
     "prediction": "distributions model observations",
+    "planning": "distributions model observations prediction",
     "io": "distributions model observations",
     "datasets": "distributions model observations",
     "plot": "distributions model observations identification prediction",

@@ -9,7 +9,7 @@ from smxr.distributions._distribution import Distribution
 from smxr.distributions._family import VECTORS
 from smxr.distributions._laws import Laws
 from smxr.model._schema import extra_dims, labels_of, position
-from smxr.model._validate import aligned, laws_of
+from smxr.model._validate import aligned, laws_of, refuse_seasonal
 
 
 def sojourn_distribution(
@@ -37,6 +37,7 @@ def sojourn_distribution(
     gamma(shape=2, scale=3, loc=0)
     """
     model = aligned(model)
+    refuse_seasonal(model)
     if many := [dim for dim in extra_dims(model) if model.sizes[dim] != 1]:
         raise InputError(
             f"The model has a law for each member along {listing(many)}. Select one "

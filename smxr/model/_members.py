@@ -21,6 +21,7 @@ from smxr.model._schema import (
     LAW_FIELDS,
     REQUIRED,
     extra_dims,
+    is_seasonal,
     labels_of,
     state_mask,
     text,
@@ -32,6 +33,7 @@ from smxr.model._validate import (
     check_laws,
     check_values,
     refuse_bare,
+    refuse_seasonal,
 )
 
 _NEEDS_LAWS = (
@@ -78,9 +80,18 @@ class Members:
         return np.vecdot(self.probability, self.mean)
 
 
-def checked(model: xr.Dataset, *, laws: bool = False) -> xr.Dataset:
-    """Check a model on entry to a public function, without loading lazy data."""
+def checked(
+    model: xr.Dataset, *, laws: bool = False, seasonal: bool = False
+) -> xr.Dataset:
+    """Check a model on entry to a public function, without loading lazy data.
+
+    A seasonal model passes only if the function says that it has a `seasonal` meaning.
+    Its rates then stand in for `laws`.
+    """
     model = aligned(model)
+    if not seasonal:
+        refuse_seasonal(model)
+    laws = laws and not is_seasonal(model)
     if laws and "family" not in model:
         raise InputError(
             f"This needs sojourn laws, but the model has means only. {_NEEDS_LAWS}."

@@ -14,7 +14,8 @@ from smxr._types import Array, Label, States
 
 STATE = ("state",)
 PAIR = ("state", "next_state")
-CORE = ("state", "next_state", "parameter", "atom")
+SEASONAL_DIMS = ("sojourn_age", "annual_term")
+CORE = ("state", "next_state", "parameter", "atom", *SEASONAL_DIMS)
 REQUIRED = ("initial_probability", "transition_probability", "mean_sojourn")
 TIME = "<time>"  # Stands for the model's time unit.
 
@@ -51,7 +52,17 @@ FIELDS = {
     "test_dof": Field(PAIR, "degrees of freedom of the chi-square test"),
     "test_pvalue": Field(PAIR, "p-value of the chi-square test"),
     "test_verdict": Field(PAIR, "verdict of the chi-square test", None, ""),
+    # A seasonal model has these beside the required three, which average its record.
+    "log_rate": Field((*PAIR, *SEASONAL_DIMS), "log of the chance of a jump in a step"),
+    "rate_step": Field((), "step between samples", TIME),
+    "calendar_days": Field((), "mean number of days in a year of the calendar"),
+    "log_rate_trend": Field(PAIR, "change of the log rate in a year", "year-1"),
+    "log_rate_trend_se": Field(PAIR, "standard error of the trend", "year-1"),
+    "trend_start": Field((), "year in which the record of the trend begins"),
+    "trend_end": Field((), "year in which the record of the trend ends"),
 }
+SEASONAL_FIELDS = ("log_rate", "rate_step", "calendar_days")
+TREND_FIELDS = ("log_rate_trend", "trend_start", "trend_end")
 LAW_FIELDS = ("family", "parameters", "atoms", "weights")
 
 
@@ -174,6 +185,11 @@ def state_mask(labels: list[Label], chosen: States, source: str) -> Array:
 def time_unit(model: xr.Dataset) -> str:
     """Return the model's time unit."""
     return model["mean_sojourn"].attrs["units"]
+
+
+def is_seasonal(model: object) -> bool:
+    """Tell whether this is a model whose rates follow the calendar."""
+    return isinstance(model, xr.Dataset) and "log_rate" in model.data_vars
 
 
 def extra_dims(model: xr.Dataset) -> list[Hashable]:

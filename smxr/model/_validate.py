@@ -16,6 +16,7 @@ from smxr.model._schema import (
     FIELDS,
     PAIR,
     REQUIRED,
+    is_seasonal,
     label_array,
     labels_of,
     text,
@@ -82,6 +83,18 @@ def aligned(model: xr.Dataset) -> xr.Dataset:
         )
     seconds_in(time_unit(model))
     return same_order(model, "The model")
+
+
+def refuse_seasonal(model: xr.Dataset) -> None:
+    """Stop a function that would take a seasonal model's yearly means for the model."""
+    if is_seasonal(model):
+        raise InputError(
+            "This has no meaning for a seasonal model, whose rates change with the "
+            "date. Ask it of an ordinary model, from smxr.identify(states, ...) with "
+            "or without by='season'. A seasonal model answers limit_probabilities, "
+            "window_probability, waiting_time, transient_probabilities, reliability, "
+            "campaign_duration, simulate, and long-run total_sojourn and expected_cost."
+        )
 
 
 def same_order(obj: xr.Dataset, source: str) -> xr.Dataset:

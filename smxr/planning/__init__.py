@@ -1,0 +1,1 @@
+"""A planner's questions: which states are workable, and how long work takes."""
