@@ -192,7 +192,7 @@ def _step_for_cycles(jumps: Jumps, times: Array) -> Array:
     Rounding blurs a cycle of nearly fixed length. Grids too coarse for it would all
     agree on the long-run probabilities, while the true ones still swing.
     """
-    variance, length, jump_count = _steadiest_cycles(jumps)[..., None]
+    variance, length, jump_count = steadiest_cycles(jumps)[..., None]
     turns = np.maximum(times / length, 1)
     # Each rounded jump adds up to step**2 / 4 to the variance. That must stay small
     # beside the cycle's own, or, over all the turns, beside its squared length.
@@ -205,7 +205,7 @@ def _step_for_cycles(jumps: Jumps, times: Array) -> Array:
     return np.where(swinging, step, np.inf).min(axis=0, initial=longest)
 
 
-def _steadiest_cycles(jumps: Jumps) -> Array:
+def steadiest_cycles(jumps: Jumps) -> Array:
     """``(3, cycles)``: the variance, mean length and number of jumps of some cycles.
 
     They are the ones of least variance through each state, by Floyd and Warshall.

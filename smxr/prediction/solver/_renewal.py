@@ -65,24 +65,31 @@ class RenewalSystem:
             self._neighbours.append((sources, targets))
         self._slot = slot
 
-    def solve(self, kernel: Array, source: Array) -> Array:
+    def solve(self, kernel: Array, source: Array, stop: Array | None = None) -> Array:
         """Return x, in the shape of `source`.
 
         `kernel` is ``(jumps, ...)``, and `source` is ``(states, r, ...)`` for r
         right-hand sides. The trailing axes, such as frequencies, are solved together.
+        `stop` ``(states, ...)`` is what each state's jumps lack to 1. With it nothing
+        is subtracted from 1, so a rare stop keeps its digits.
         """
         q = np.zeros((self.nonzeros, 1, *kernel.shape[1:]), complex)
         q[: len(kernel), 0] = kernel
         x = source.astype(complex)
         slot = self._slot
+        stop = None if stop is None else stop[:, None].astype(complex)
         # Remove each state, and send what entered it straight on to its targets.
         for k, (sources, targets) in enumerate(self._neighbours):
             inward, outward = slot[sources, k], q[slot[k, targets]]
             if slot[k, k] >= 0:  # It can return to itself through removed states.
-                visits = 1 / (1 - q[slot[k, k]])
+                visits = 1 / (
+                    1 - q[slot[k, k]] if stop is None else stop[k] + outward.sum(axis=0)
+                )
                 x[k] *= visits
                 q[inward] *= visits
             x[targets] += x[k] * outward
+            if stop is not None:
+                stop[sources] += q[inward] * stop[k]
             for state, into_k in zip(sources, inward, strict=True):
                 q[slot[state, targets]] += q[into_k] * outward
         # Put the states back, last first, and add their entries from later states.
