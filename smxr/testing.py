@@ -35,8 +35,8 @@ def check_family(family: Family | str, /, **parameters: ArrayLike) -> None:
     The survival function ``S`` is the reference. To a relative error of 1e-6, the
     density must integrate to ``S(a) - S(b)``, quantiles must invert ``S``, and
     ``E[T**k]`` must equal the integral of ``k t**(k - 1) S(t)``, infinite or not. The
-    suite also checks the declarations, `limited_mean`, broadcasting, random draws,
-    `time_powers` and any estimators.
+    suite also checks the declarations, `limited_mean`, `laplace_sf`, broadcasting,
+    random draws, `time_powers` and any estimators.
 
     Parameters
     ----------
@@ -68,6 +68,7 @@ def check_family(family: Family | str, /, **parameters: ArrayLike) -> None:
         suite.density()
         suite.moments()
         suite.broadcasting()
+        suite.laplace_transform()
         suite.time_powers()
         suite.estimators(suite.draws())
 
@@ -165,6 +166,17 @@ class _Suite:
         noise = (1e-14 * mean) ** 2 if np.isfinite(mean) else 0.0
         self.same("var", self.law.var(), var, floor=noise + 1e-99)
 
+    def laplace_transform(self) -> None:
+        # From rates so low that a formula which subtracts from 1 loses its digits.
+        rates = np.array([1e-13, 1e-6, 0.01, 1, 100]) / (self.bulk[-4] or 1.0)
+        expected = [self._discounted_mean(rate) for rate in rates]
+        self.same("laplace_sf", self.at("laplace_sf", rates), expected, rates, 1e-99)
+
+    def _discounted_mean(self, rate: float) -> float:
+        halvings = 64 / rate / 2.0 ** np.arange(64)  # The discount ends at exp(-64).
+        edges = np.unique([*self.times, *halvings])
+        return _integrate(lambda t: np.exp(self.at("logsf", t) - rate * t), edges).sum()
+
     def _tail(self, start: float, order: int) -> float:
         """Integrate ``order t**(order - 1) S(t)`` from `start` on, in log time."""
         edges = np.log(start) + np.array(
@@ -184,8 +196,9 @@ class _Suite:
 
     def broadcasting(self) -> None:
         many = {k: np.broadcast_to(v, (2, 1, *v.shape)) for k, v in self.values.items()}
-        for method in ("logpdf", "logsf", "limited_mean", "ppf", "mean", "var"):
-            at = _QUANTILE_LEVELS if method == "ppf" else self.bulk
+        of_time = ("logpdf", "logsf", "limited_mean")
+        for method in (*of_time, "ppf", "laplace_sf", "mean", "var"):
+            at = self.bulk if method in of_time else _QUANTILE_LEVELS
             try:
                 if method in ("mean", "var"):
                     one, got = (

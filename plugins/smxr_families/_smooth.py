@@ -92,6 +92,9 @@ class Exponential(_Shifted):
 
     _var = _mean
 
+    def laplace_sf(self, s: Array, *, scale: Array, loc: Numbers = 0) -> Array:
+        return Gamma().laplace_sf(s, shape=1.0, scale=scale, loc=loc)
+
     def _rvs(
         self, generator: np.random.Generator, size: int | tuple[int, ...]
     ) -> Array:
@@ -208,6 +211,11 @@ class Gamma(_Shifted):
         return shape
 
     _var = _mean
+
+    def laplace_sf(
+        self, s: Array, *, shape: Numbers, scale: Array, loc: Numbers = 0
+    ) -> Array:
+        return -np.expm1(-s * loc - shape * np.log1p(s * scale)) / s
 
     def _rvs(
         self, generator: np.random.Generator, size: int | tuple[int, ...], shape: Array

@@ -41,7 +41,8 @@ def knots(logsf: LogSurvival, shape: tuple[int, ...], breaks: Array) -> Array:
     quantiles = invert(
         logsf, np.broadcast_to(-_SPLIT_LEVELS, shape + _SPLIT_LEVELS.shape)
     )
-    breaks = np.broadcast_to(breaks, shape + breaks.shape[-1:])
+    # Survival is 1 before the first quantile, and panels in log time cannot start at 0.
+    breaks = np.maximum(breaks, quantiles[..., :1])
     both = np.concatenate([quantiles, breaks], axis=-1)
     return np.sort(np.clip(both, np.exp(-_LOG_RANGE), np.exp(_LOG_RANGE)), axis=-1)
 
@@ -66,6 +67,31 @@ def moment(logsf: LogSurvival, edges: Array, order: int) -> Array:
     tail = np.where(index > order + 1e-9, tail, np.inf)
     tail = np.where(np.isneginf(log_tail), 0.0, tail)
     return edges[..., 0] ** order + body + tail[..., 0]
+
+
+def laplace_sf(logsf: LogSurvival, edges: Array, s: Array) -> Array:
+    """Return the integral of ``exp(-s t) S(t)``, for `s` that broadcasts with the law.
+
+    That is the mean of a sojourn which is also ended at the rate `s`.
+    """
+
+    def with_stops(t: Array) -> Array:
+        return logsf(t) - np.asarray(s)[..., None] * t
+
+    shape = np.broadcast_shapes(np.shape(s), edges.shape[:-1])
+    return moment(with_stops, knots(with_stops, shape, edges), 1)
+
+
+def laplace_of_atoms(atoms: Array, weights: Array, s: Array) -> Array:
+    """As `laplace_sf`, for a discrete law with its atoms along the last axis."""
+    return np.vecdot(time_until_stop(atoms, np.asarray(s)[..., None]), weights)
+
+
+def time_until_stop(t: Array, rate: Array | float) -> Array:
+    """Return ``(1 - exp(-rate t)) / rate``, to full accuracy down to a rate of 0."""
+    from scipy import special
+
+    return t * special.exprel(-rate * t)
 
 
 def limited_mean(logsf: LogSurvival, edges: Array, t: Array) -> Array:

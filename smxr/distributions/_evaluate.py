@@ -20,7 +20,8 @@ _OUTSIDE = {
 def evaluate(family: Family, method: str, t: Array, values: Values) -> Array:
     """Evaluate a function of time, or ``ppf``, for any argument at all.
 
-    `method` is one of logpdf, logsf, pdf, sf, cdf, hazard, limited_mean and ppf.
+    `method` is one of logpdf, logsf, pdf, sf, cdf, hazard, limited_mean and ppf. It may
+    also be laplace_sf, with finite rates above 0 as `t`.
     """
     with np.errstate(all="ignore"):
         if method in ("pdf", "sf"):

@@ -99,6 +99,18 @@ class Family:
         with np.errstate(all="ignore"):
             return _derive.limited_mean(*_prepare(self, kwargs), t)
 
+    def laplace_sf(self, *args: Any, **kwargs: Any) -> Array:
+        """``laplace_sf(s, **parameters)``: the integral of ``exp(-s t) S(t)``.
+
+        For real s above 0. It is ``(1 - E[exp(-s T)]) / s``, and must keep its digits
+        as s falls towards 0, where it tends to the mean: use `numpy.expm1`.
+        """
+        (s,) = args
+        with np.errstate(all="ignore"):
+            if (masses := self.point_masses(**kwargs)) is not None:
+                return _derive.laplace_of_atoms(*masses, s)
+            return _derive.laplace_sf(*_prepare(self, kwargs), s)
+
     def rvs(self, *args: Any, **kwargs: Any) -> Array:
         """``rvs(generator, size, **parameters)``: random draws of shape `size`."""
         generator, size = args
