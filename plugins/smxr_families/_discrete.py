@@ -12,10 +12,14 @@ class _Discrete(smxr.Family):
     regular = False
     deducted_dof = 0
 
-    def _sorted(self, values: dict[str, Array]) -> tuple[Array, Array]:
+    def _masses(self, values: dict[str, Array]) -> tuple[Array, Array]:
         masses = self.point_masses(**values)
         assert masses is not None
         atoms, weights = np.broadcast_arrays(*masses)
+        return atoms, weights
+
+    def _sorted(self, values: dict[str, Array]) -> tuple[Array, Array]:
+        atoms, weights = self._masses(values)
         # Unused places go last, as weightless copies of the largest atom.
         top = np.where(weights > 0, atoms, 0).max(axis=-1, keepdims=True)
         order = np.argsort(np.where(weights > 0, atoms, np.inf), axis=-1)
@@ -46,10 +50,10 @@ class _Discrete(smxr.Family):
         return _pick(partial, passed) + t * _pick(_survival(weights), passed)
 
     def mean(self, **values: Array) -> Array:
-        return average(*self._sorted(values))
+        return average(*self._masses(values))
 
     def var(self, **values: Array) -> Array:
-        atoms, weights = self._sorted(values)
+        atoms, weights = self._masses(values)
         return average((atoms - average(atoms, weights)[..., None]) ** 2, weights)
 
     def breakpoints(self, **values: Array) -> Array:
@@ -79,7 +83,7 @@ class Empirical(_Discrete):
     time_powers = {"atoms": 1}
 
     def point_masses(self, *, atoms: Array, weights: Array) -> tuple[Array, Array]:
-        return np.nan_to_num(atoms), np.nan_to_num(weights)
+        return np.fmax(atoms, 0), np.fmax(weights, 0)  # The padding is NaN.
 
     def constraints(self, *, atoms: Array, weights: Array) -> dict[str, Array]:
         return {

@@ -13,7 +13,8 @@ from smxr._types import Array, Duration, Durations, Label, States
 from smxr.model._members import Members, checked, finish
 from smxr.model._schema import STATE, extra_dims, labels_of, position, time_unit
 from smxr.prediction._arguments import chosen_states, over_lead_times
-from smxr.prediction.solver._jumps import Jumps
+from smxr.prediction.solver._jumps import MemberJumps
+from smxr.prediction.solver._lattice import lattice_occupancy
 from smxr.prediction.solver._occupancy import occupancy
 from smxr.prediction.solver._refinement import check_tolerance, warn_of_inaccuracy
 
@@ -168,7 +169,7 @@ def _reliability(
 def _probabilities(
     members: Members, times: Array, question: _Question, never_left: Array | None = None
 ) -> Array:
-    """``(m, times, n)``: state probabilities, each member solved on grids of its own.
+    """``(m, times, n)``: state probabilities, each member with a step of its own.
 
     `never_left` ``(n,)`` marks states that are made absorbing.
     """
@@ -181,19 +182,17 @@ def _probabilities(
         impossible = members.unused[:, question.start].copy()
         initial = np.broadcast_to(np.arange(n) == question.start, (m, n)) * 1.0
     times, order = np.unique(times, return_inverse=True)
-    result, errors = np.full((m, len(times), n), np.nan), np.zeros(m)
-    for k in progress(np.flatnonzero(~impossible).tolist(), "solving"):
-        jumps = Jumps.of(
-            probability[k],
-            members.laws[k],
-            initial=initial[k],
-            elapsed=question.elapsed,
-        )
-        if jumps is None:
-            impossible[k] = True
-        elif not jumps.can_stall():
-            values, errors[k] = occupancy(jumps, times, question.tolerance)
-            result[k] = values.T @ np.eye(n)[jumps.model_state]
+    jumps = MemberJumps.of(
+        probability, members.laws, initial=initial, elapsed=question.elapsed
+    )
+    impossible |= ~jumps.initial.any(axis=-1)
+    solved, values = lattice_occupancy(jumps, times)
+    result, errors = values.mT @ np.eye(n)[jumps.model_state], np.zeros(m)
+    result[impossible] = np.nan
+    for k in progress(np.flatnonzero(~solved & ~impossible).tolist(), "solving"):
+        if not (own := jumps.member(k)).can_stall():
+            values, errors[k] = occupancy(own, times, question.tolerance)
+            result[k] = values.T @ np.eye(n)[own.model_state]
     if impossible.any():
         problem = f"never in the state {question.start_in_words}"
         remedy = "Give another start or a shorter elapsed, or fit a law with a tail."

@@ -7,6 +7,11 @@ import numpy as np
 from smxr._ragged import accumulate, gather_groups, group_ends, group_starts, group_sums
 from smxr._types import Array
 
+# Capping heavy atoms frees runs for the others, which may then need the cap in turn.
+# After so many rounds nearly every run is in use.
+_CAPPING_ROUNDS = 4
+_STEP_DECIMALS = 9  # Of a time in steps; later digits are noise from a change of unit.
+
 
 class Atoms(NamedTuple):
     """Durations and their chances, sorted by transition and time."""
@@ -50,34 +55,68 @@ class Atoms(NamedTuple):
         levels = (np.arange(size) + 0.5) / size
         return self.time[np.searchsorted(np.cumsum(self.weight)[:-1], levels)]
 
-    def thinned(self, most: int) -> "Atoms":
+    def thinned(self, most: int, step: float) -> "Atoms":
         """Merge neighbours until no law has more than `most` atoms, keeping its mean.
 
-        The merged atoms share probability and time about equally, so long sojourns,
-        which are rare but take much of the time, stay well resolved.
+        Durations that are multiples of a `step` stay so, which lets the solver work on
+        that lattice exactly. Only a law cut to one atom must leave it, for its mean.
         """
-        transition, time, weight = self
-        crowded = (np.bincount(transition) > most)[transition]
+        crowded = (np.bincount(self.transition) > most)[self.transition]
         if not crowded.any():
             return self
-        law, time_held = transition[crowded], (weight * time)[crowded]
-        share = (weight[crowded] + time_held / np.bincount(law, time_held)[law]) / 2
+        merged = self.take(crowded)._merged(most)
+        if step and most > 1:
+            merged = merged._on_step(step)
+        parts = zip(self.take(~crowded), merged, strict=True)
+        return Atoms.collect(*map(np.concatenate, parts))
+
+    def _merged(self, most: int) -> "Atoms":
+        """Replace runs of neighbours by their means, up to `most` runs in each law.
+
+        The runs share probability and time about equally, so long sojourns, which are
+        rare but take much of the time, stay well resolved.
+        """
+        transition, time, weight = self
+        law, time_held = np.cumsum(group_starts(transition)) - 1, weight * time
+        share = weight + time_held / np.bincount(law, time_held)[law]
+        for _ in range(_CAPPING_ROUNDS):
+            # An atom fills one run at most, however heavy it is.
+            share = np.minimum(share * most / np.bincount(law, share)[law], 1)
+        share *= most / np.bincount(law, share)[law]
         midpoint = accumulate(np.add, law, share) - share / 2
-        bucket = np.arange(len(transition))
-        bucket[crowded] = np.minimum(midpoint * most, most - 1)
-        first = group_starts(transition, bucket)
-        merged = np.cumsum(first) - 1
-        total = np.bincount(merged, weight)
-        alone = group_ends(transition, bucket)[first]
-        centre = np.bincount(merged, weight * time) / total
+        first = group_starts(law, np.minimum(midpoint.astype(int), most - 1))
+        run = np.cumsum(first) - 1
+        total = np.bincount(run, weight)
+        centre = np.bincount(run, time_held) / total
+        alone = np.bincount(run) == 1
         return Atoms(transition[first], np.where(alone, time[first], centre), total)
 
-    def as_table(self, transitions: int, width: int | None) -> Array:
+    def _on_step(self, step: float) -> "Atoms":
+        """Round atoms that lie a `step` or more apart to its multiples, keeping means.
+
+        What rounding takes from an atom's time is given back by passing a little of its
+        weight to the next atom on the other side. The outermost have no such neighbour,
+        so they are rounded outwards.
+        """
+        transition, time, weight = self
+        position = np.round(time / step, _STEP_DECIMALS)
+        node = np.select(
+            [group_starts(transition), group_ends(transition)],
+            [np.floor(position), np.ceil(position)],
+            np.floor(position + 0.5),
+        )
+        neighbour = np.arange(len(node)) + np.sign(position - node).astype(int)
+        distance = np.maximum(abs(node[neighbour] - node), 1)
+        passed = weight * abs(time / step - node) / distance
+        weight = weight - passed + np.bincount(neighbour, passed, len(node))
+        return Atoms(transition, node * step, weight)
+
+    def as_table(self, transitions: int, width: int | None, step: float) -> Array:
         """``(2, transitions, width)``: times and weights, padded with NaN.
 
-        Longer laws are thinned to `width`; None makes room for the longest.
+        Longer laws are `thinned` to `width`; None makes room for the longest.
         """
-        atoms = self if width is None else self.thinned(width)
+        atoms = self if width is None else self.thinned(width, step)
         first = np.flatnonzero(group_starts(atoms.transition))
         rank = np.arange(len(atoms.transition))
         rank -= np.repeat(first, np.diff(first, append=len(rank)))

@@ -121,7 +121,8 @@ def fit_transitions(
         [pvalue >= options.alpha, pvalue < options.alpha, tested], [1, 2, 3]
     )
     kept = atoms.take(empirical.flat[atoms.transition])
-    times, weights = kept.as_table(rows * n, options.max_atoms).reshape(2, rows, n, -1)
+    table = kept.as_table(rows * n, options.max_atoms, counts.step)
+    times, weights = table.reshape(2, rows, n, -1)
     fitted_mean = np.where(empirical, mean, laws.means())
     moved = (abs(fitted_mean - mean) > standard_error) & (unfitted == _TO_FIT) & ~named
     moved &= options.method == "classic"

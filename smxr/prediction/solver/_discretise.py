@@ -75,13 +75,17 @@ class ResidualLaws:
         by_density = self.continuous_survival(np.array([time]))[:, 0]
         return np.where(self.discrete, by_atoms, by_density)
 
-    def rounded_atoms(self, step: float, steps: int) -> Array:
-        """``(laws, steps)``: the mass that atoms give to each node."""
-        law, atom = np.nonzero(self.weights)
+    def rounded_atoms(self, step: Array | float, steps: int) -> Array:
+        """``(laws, steps)``: the mass that atoms give to each node.
+
+        `step` is one for all, or ``(laws,)``.
+        """
+        position = self.atoms / np.reshape(step, (-1, 1))
+        on_grid = (self.weights > 0) & (position < steps)
         return share_between_nodes(
-            row=law,
-            position=self.atoms[law, atom] / step,
-            mass=self.weights[law, atom],
+            row=np.repeat(np.arange(len(on_grid)), on_grid.sum(axis=-1)),
+            position=position[on_grid],
+            mass=self.weights[on_grid],
             shape=(len(self.atoms), steps),
         )
 
@@ -153,26 +157,42 @@ def share_between_nodes(
     return table.reshape(rows, width)[:, :-2].astype(float, copy=False)
 
 
-def common_denominator(ratios: Array, *, most: int) -> Array:
+def atom_lattice(atoms: Array, *, until: float, most: int) -> tuple[Array, Array]:
+    """Find the common step of each row of ``(rows, k)`` atoms, up to `until`.
+
+    Returns ``(rows,)`` steps, and the longest atoms in such steps. Both are 0 if there
+    are no atoms. If `most` steps would not reach `until`, they are 0 and infinite.
+    """
+    atoms = np.where(atoms <= until * (1 + SAME_TIME), atoms, 0)
+    longest = atoms.max(axis=-1, initial=0)
+    cells = common_denominator(
+        atoms / np.where(longest > 0, longest, 1)[:, None],
+        most=np.floor(most * longest / until),
+    )
+    cells = np.where(cells > 0, cells, np.inf)
+    return longest / cells, np.where(longest > 0, cells, 0)
+
+
+def common_denominator(ratios: Array, *, most: Array | int) -> Array:
     """For each row of ``(rows, k)`` ratios, find the least factor that makes all whole.
 
     Returns ``(rows,)`` integers, with 0 where the factor would exceed `most`. This
     finds the lattice on which atoms lie, such as whole hours given in days.
     """
-    factor = np.ones(len(ratios))
+    factor, most = np.ones(len(ratios)), np.broadcast_to(most, len(ratios))
     rows = np.arange(len(ratios))
     while len(rows):
         scaled = ratios[rows] * factor[rows, None]
         miss = abs(scaled - np.rint(scaled)).max(axis=-1, initial=0)
-        unmet = (miss > SAME_TIME * factor[rows]) & (factor[rows] <= most)
+        unmet = (miss > SAME_TIME * factor[rows]) & (factor[rows] <= most[rows])
         rows = rows[unmet]
         factor[rows] *= _denominator(
-            miss[unmet], error=SAME_TIME * factor[rows], most=most
+            miss[unmet], error=SAME_TIME * factor[rows], most=most[rows]
         )
     return np.where(factor <= most, factor, 0).astype(int)
 
 
-def _denominator(value: Array, *, error: Array, most: int) -> Array:
+def _denominator(value: Array, *, error: Array, most: Array) -> Array:
     """Expand values as continued fractions, until within `error` or past `most`."""
     rest, previous, denominator = value, np.zeros(len(value)), np.ones(len(value))
     while True:

@@ -1,6 +1,6 @@
-"""The jumps that one member can make from a given start."""
+"""The jumps that members can make from a given start."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +13,86 @@ from smxr.prediction.solver._renewal import RenewalSystem
 
 
 @dataclass(frozen=True)
-class Jumps:
-    """A member's possible jumps as flat arrays, among the states that it can reach.
+class MemberJumps:
+    """The jumps that any of m members can make from its start, as flat arrays.
 
     A sojourn that is under way has other laws and odds than a fresh one, so it counts
     as one more state here, which is never entered again.
     """
+
+    initial: Array  # (m, states); all 0 where no sojourn can outlast `elapsed`.
+    model_state: Array  # (states,): the state of the model that each stands for.
+    origin: Array  # (jumps,)
+    target: Array  # (jumps,)
+    probability: Array  # (m, jumps); 0 where the member cannot get to make the jump.
+    laws: ResidualLaws  # (m * jumps,), member by member.
+
+    @classmethod
+    def of(
+        cls, probability: Array, laws: Laws, *, initial: Array, elapsed: float
+    ) -> "MemberJumps":
+        """Gather the jumps from ``(m, n, n)`` probabilities and laws.
+
+        With `elapsed`, `initial` ``(m, n)`` marks the one state, the same for all, in
+        which that time has been spent.
+        """
+        m, n = initial.shape
+        model_state = np.arange(n)
+        if elapsed:
+            model_state = np.append(model_state, initial[0].argmax())
+            probability = np.pad(probability[:, model_state], ((0, 0), (0, 0), (0, 1)))
+            initial = np.tile(np.eye(n + 1)[n], (m, 1))
+        reached = (reachable(probability) & (initial > 0)[..., None]).any(axis=1)
+        probability = probability * reached[..., None]
+        origin, target = np.nonzero(probability.any(axis=0))
+        chance, under_way = probability[:, origin, target], origin == n
+        by_jump = laws[:, model_state[origin], target]
+        by_jump = replace(by_jump, names=np.where(chance > 0, by_jump.names, ""))
+        residual = ResidualLaws.of(
+            by_jump.reshape(chance.size), np.tile(under_way * elapsed, m)
+        )
+        if under_way.any():
+            # By Bayes' rule, the next states that follow long sojourns gain weight.
+            prior = chance[:, under_way]
+            log_survived = residual.log_survived.reshape(m, -1)[:, under_way]
+            log_survived[prior == 0] = -np.inf
+            likeliest = np.nan_to_num(log_survived.max(axis=1, keepdims=True), neginf=0)
+            odds = prior * np.exp(log_survived - likeliest)
+            total = odds.cumsum(axis=1)[:, -1:]  # In order, so zeros change no digit.
+            chance[:, under_way] = odds / np.where(total > 0, total, 1)
+            initial[prior.any(axis=1) & ~odds.any(axis=1)] = 0
+        return cls(
+            initial=initial,
+            model_state=model_state,
+            origin=origin,
+            target=target,
+            probability=chance,
+            laws=residual,
+        )
+
+    def laws_of(self, members: Array) -> ResidualLaws:
+        """``(members * jumps,)``: the laws of some members, member by member."""
+        jumps = len(self.origin)
+        return self.laws[(members[:, None] * jumps + np.arange(jumps)).ravel()]
+
+    def member(self, k: int) -> "Jumps":
+        """Keep one member's own jumps, and the states that they touch."""
+        own = np.flatnonzero(self.probability[k])
+        origin, target = self.origin[own], self.target[own]
+        used = np.unique(np.concatenate([*np.nonzero(self.initial[k]), origin, target]))
+        return Jumps(
+            initial=self.initial[k, used],
+            model_state=self.model_state[used],
+            origin=np.searchsorted(used, origin),
+            target=np.searchsorted(used, target),
+            probability=self.probability[k, own],
+            laws=self.laws[k * len(self.origin) + own],
+        )
+
+
+@dataclass(frozen=True)
+class Jumps:
+    """One member's part of `MemberJumps`, among the states that it can reach."""
 
     initial: Array  # (states,)
     model_state: Array  # (states,): the state of the model that each stands for.
@@ -31,42 +105,14 @@ class Jumps:
     def of(
         cls, probability: Array, laws: Laws, *, initial: Array, elapsed: float
     ) -> "Jumps | None":
-        """Gather the jumps from ``(n, n)`` probabilities and laws.
-
-        With `elapsed`, `initial` ``(n,)`` marks the one state in which that time has
-        been spent. Returns None if no sojourn there can last so long.
-        """
-        n = len(initial)
-        model_state = np.arange(n)
-        if elapsed:
-            model_state = np.append(model_state, initial.argmax())
-            probability = np.pad(probability[model_state], ((0, 0), (0, 1)))
-            initial = np.eye(n + 1)[n]
-        used = np.flatnonzero(reachable(probability)[initial > 0].any(axis=0))
-        probability, model_state = probability[used[:, None], used], model_state[used]
-        origin, target = np.nonzero(probability)
-        chance, under_way = probability[origin, target], used[origin] == n
-        residual = ResidualLaws.of(
-            laws[model_state[origin], model_state[target]], under_way * elapsed
+        """As `MemberJumps.of`, for one member. None if it cannot outlast `elapsed`."""
+        alone = MemberJumps.of(
+            probability[None],
+            laws.reshape(1, *probability.shape),
+            initial=initial[None],
+            elapsed=elapsed,
         )
-        if under_way.any():
-            # By Bayes' rule, the next states that follow long sojourns gain weight.
-            log_survived = residual.log_survived[under_way]
-            if np.isneginf(log_survived).all():
-                return None
-            chance[under_way] *= np.exp(log_survived - log_survived.max())
-            chance[under_way] /= chance[under_way].sum()
-            possible = chance > 0
-            origin, target = origin[possible], target[possible]
-            chance, residual = chance[possible], residual[possible]
-        return cls(
-            initial=initial[used],
-            model_state=model_state,
-            origin=origin,
-            target=target,
-            probability=chance,
-            laws=residual,
-        )
+        return alone.member(0) if alone.initial.any() else None
 
     @cached_property
     def renewal(self) -> RenewalSystem:

@@ -15,7 +15,7 @@ from smxr._types import Array
 from smxr.prediction.solver._atom_paths import Entries, follow_lattice, follow_scattered
 from smxr.prediction.solver._discretise import (
     SAME_TIME,
-    common_denominator,
+    atom_lattice,
     node_masses,
     share_between_nodes,
 )
@@ -46,7 +46,8 @@ def occupancy(
     check_solver_steps(finest_needed, len(jumps.origin), "Merge some states")
     most_steps = solver_steps(jumps.series)
     until = 1.25 * times[-1] or 1.0  # Interpolation looks a little past the last time.
-    cell, cells_in_longest = _atom_lattice(laws.atoms, until=until, most=most_steps)
+    lattice = atom_lattice(laws.atoms.reshape(1, -1), until=until, most=most_steps)
+    cell, cells_in_longest = (each.item() for each in lattice)
     if tolerance is None:
         scattered = cells_in_longest > _SCATTERED_FROM_CELLS
         tolerance = _SCATTERED_TOLERANCE if scattered else _DEFAULT_TOLERANCE
@@ -164,20 +165,6 @@ class _LaterJumps:
         source = jumps.inflow(flow + first_jumps)
         flow += jumps.renewal.solve(kernel, source[:, None])[origin, 0] * kernel
         return np.cumsum(transform.back(jumps.net_inflow(flow)), axis=-1)
-
-
-def _atom_lattice(atoms: Array, *, until: float, most: int) -> tuple[float, float]:
-    """Return the common step of the atoms up to `until`, and the longest in such steps.
-
-    The step is 0 if there are no atoms, or if `most` steps would not reach `until`.
-    """
-    atoms = atoms[atoms <= until]
-    longest = atoms.max(initial=0)
-    if longest == 0:
-        return 0.0, 0
-    most_cells = int(most * longest / until)
-    cells = int(common_denominator(atoms[None] / longest, most=most_cells)[0])
-    return (longest / cells, cells) if cells else (0.0, math.inf)
 
 
 def _last_breakpoint(jumps: Jumps) -> float:

@@ -7,6 +7,13 @@ from smxr._types import Array
 # What a transform may add to a probability. Stronger damping would let less wrap round
 # from late times, but undoing it would magnify rounding by more than that.
 TRANSFORM_NOISE = 1e-10
+_VALUES_PER_BATCH = 1 << 17  # In the series solved together, so they stay in cache.
+
+
+def batches(members: Array, values_each: int) -> list[Array]:
+    """Split members into batches to solve together, given the size of one's series."""
+    count = -(-len(members) * values_each // _VALUES_PER_BATCH)
+    return np.array_split(members, min(count, len(members)))
 
 
 class DampedTransform:

@@ -24,6 +24,7 @@ from smxr.prediction.solver._renewal import (
     TRANSFORM_NOISE,
     DampedTransform,
     RenewalSystem,
+    batches,
 )
 
 _FIRST_STEPS = 16  # Few, since every cell of a map pays for them.
@@ -31,7 +32,6 @@ _ROOM_TO_REFINE = 8  # The limit on steps must let the first grid be halved thre
 # Atoms on a finer lattice are treated as if on none: each is then too light to be
 # worth a grid that starts so fine.
 _MOST_LATTICE_CELLS = 1 << 14
-_VALUES_PER_BATCH = 1 << 17  # In the series solved together, so they stay in cache.
 
 
 class Spells(NamedTuple):
@@ -68,7 +68,7 @@ def solve_spells(
     needed = _ROOM_TO_REFINE * _FIRST_STEPS
     check_solver_steps(needed, equations.series, "Merge some states")
     most_steps = solver_steps(equations.series)
-    first_steps = equations.first_steps(most_steps)
+    first_steps, exact = equations.first_steps(most_steps)
     result, excess = np.zeros((2, len(probability)))
     for steps in np.unique(first_steps).tolist():
         problem = _SpellProblem(
@@ -77,7 +77,10 @@ def solve_spells(
             span=np.full(len(result), float(steps)),
             most_steps=most_steps,
         )
-        excess += refine(problem, first_steps == steps, result)
+        if len(done := np.flatnonzero((first_steps == steps) & exact)):
+            spells = equations.unpack(done, problem.solve(done, 1.0).values)
+            result[done] = answer(done, spells)[0]
+        excess += refine(problem, (first_steps == steps) & ~exact, result)
     if (excess > 1).any():
         warn_of_inaccuracy(
             excess > 1,
@@ -124,20 +127,25 @@ class _SpellEquations:
         # How many series in time the solution for one member holds at once.
         self.series = len(target) + len(inside) * (len(inside) + len(exits))
 
-    def first_steps(self, most_steps: int) -> Array:
-        """``(members,)``: the steps of the coarsest grid over the length.
+    def first_steps(self, most_steps: int) -> tuple[Array, Array]:
+        """Return the steps of the coarsest grid over the length, and if it is exact.
 
-        Sums of atoms must fall on nodes, to be told from the length itself.
+        Both are ``(members,)``. Sums of atoms must fall on nodes, to be told from the
+        length itself. Where there are only atoms, such a grid rounds nothing.
         """
-        atoms = self._laws.atoms.reshape(len(self._probability), -1)
-        ratios = atoms / (self._length or np.inf)
-        summed = self._may_go_on.any(axis=-1, keepdims=True) & (ratios < 1)
-        most = min(_MOST_LATTICE_CELLS, most_steps // _ROOM_TO_REFINE)
-        cells = np.maximum(
-            common_denominator(np.where(summed, ratios, 0), most=most), 1
+        possible = self._probability > 0
+        discrete = self._laws.discrete.reshape(possible.shape)
+        only_atoms = (discrete | ~possible).all(axis=-1)
+        ratios = self._laws.atoms.reshape(*possible.shape, -1) / (
+            self._length or np.inf
         )
+        wanted = (only_atoms | self._may_go_on.any(axis=-1))[:, None] & possible
+        ratios = np.where(wanted[..., None] & (ratios < 1), ratios, 0)
+        most = min(_MOST_LATTICE_CELLS, most_steps // _ROOM_TO_REFINE)
+        cells = common_denominator(ratios.reshape(len(ratios), -1), most=most)
+        exact, cells = only_atoms & (cells > 0), np.maximum(cells, 1)
         halvings = np.maximum(np.ceil(np.log2(_FIRST_STEPS / cells)), 0)
-        return cells << halvings.astype(int)
+        return cells << halvings.astype(int), exact
 
     def unpack(self, members: Array, packed: Array) -> Spells:
         """Name the parts of the packed spells of these members."""
@@ -235,8 +243,7 @@ class _SpellProblem:
 
     def solve(self, items: Array, step: float) -> GridSolution:
         steps = round(self.span[0] / step)
-        batches = -(-len(items) * steps * self.equations.series // _VALUES_PER_BATCH)
-        parts = np.array_split(items, min(batches, len(items)))
+        parts = batches(items, steps * self.equations.series)
         packed = [self.equations.on_grid(part, steps) for part in parts]
         return GridSolution(np.concatenate(packed))
 
