@@ -32,9 +32,10 @@ from smxr.observations._state_codes import recorded, series_labels
 from smxr.observations._time_axis import calendar_groups, on_time_axis
 from smxr.observations.series._sampling import read_step, valid_masks
 
-# Atoms of an empirical law on a grid, where dask must know every shape beforehand.
-# This many keep weather windows within about 1%, at 40 kB a cell of six states.
-_GRID_ATOMS = 64
+# Atoms of an empirical law on a grid, where dask must know every shape beforehand. On
+# hourly records this many keep transient probabilities within 0.01 of the unmerged.
+_GRID_ATOMS = 96
+_FEWEST_GRID_ATOMS = 24  # Fewer save little beside the model's other variables.
 
 
 def identify(
@@ -100,7 +101,8 @@ def identify(
         has a maximum.
     max_atoms : int, optional
         Merge neighbouring atoms of empirical laws down to this many, keeping their
-        means. By default 64 for grids; tables and single series keep all.
+        means and the sampling step. By default 96 for grids, and fewer with `by`: 28
+        for months. Tables and single series keep all.
 
     Returns
     -------
@@ -249,9 +251,9 @@ def _from_series(
     if options.family_names and options.max_atoms is None:
         # Durations 1, 2, ..., k steps take up k (k + 1) / 2 of them.
         most = math.isqrt(2 * int(job.sampling.position[-1]) + 2) + 1
-        options = replace(
-            options, max_atoms=most if cells == 1 else min(most, _GRID_ATOMS)
-        )
+        if cells > 1:
+            most = min(most, _grid_atoms(math.prod(map(len, calendar.values()))))
+        options = replace(options, max_atoms=most)
         job = replace(job, request=replace(request, options=options))
     variables: dict[str, Any]
     if data.chunks:
@@ -263,6 +265,15 @@ def _from_series(
     coords = {k: v.variable for k, v in data.coords.items() if axis.dim not in v.dims}
     dims = [*data.dims[:-1], *by]
     return _Identified(variables, options, dims, coords | calendar, job.sampling.step)
+
+
+def _grid_atoms(groups: int) -> int:
+    """Return the atoms for a law, if each cell's record is split into so many `groups`.
+
+    A group's sampling error grows with the root of their number, and the error of
+    merging, which is about a third of it, may grow alike.
+    """
+    return max(round(_GRID_ATOMS / math.sqrt(groups)), _FEWEST_GRID_ATOMS)
 
 
 def _with_description(

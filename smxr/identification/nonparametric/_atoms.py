@@ -73,21 +73,27 @@ class Atoms(NamedTuple):
     def _merged(self, most: int) -> "Atoms":
         """Replace runs of neighbours by their means, up to `most` runs in each law.
 
-        The runs share probability and time about equally, so long sojourns, which are
-        rare but take much of the time, stay well resolved.
+        Runs are equally wide in ``arcsin(sqrt(F))``, the scale on which an empirical
+        distribution function F is equally uncertain everywhere. Long sojourns, which
+        are rare but decide the wait for a window, thus stay well resolved. The longest
+        stays alone, so that nothing that was seen becomes impossible.
         """
         transition, time, weight = self
-        law, time_held = np.cumsum(group_starts(transition)) - 1, weight * time
-        share = weight + time_held / np.bincount(law, time_held)[law]
+        law, longest = np.cumsum(group_starts(transition)) - 1, group_ends(transition)
+        reached = np.minimum(accumulate(np.add, law, weight), 1)
+        before, after = np.arcsin(np.sqrt([np.maximum(reached - weight, 0), reached]))
+        width = after - before
         for _ in range(_CAPPING_ROUNDS):
             # An atom fills one run at most, however heavy it is.
-            share = np.minimum(share * most / np.bincount(law, share)[law], 1)
-        share *= most / np.bincount(law, share)[law]
-        midpoint = accumulate(np.add, law, share) - share / 2
-        first = group_starts(law, np.minimum(midpoint.astype(int), most - 1))
+            width = np.minimum(width * most / np.bincount(law, width)[law], 1)
+        width[longest] = 0
+        width *= (most - 1) / np.bincount(law, width)[law]
+        midpoint = accumulate(np.add, law, width) - width / 2
+        first = group_starts(law, np.clip(np.floor(midpoint), 0, max(most - 2, 0)))
+        first |= longest & (most > 1)
         run = np.cumsum(first) - 1
         total = np.bincount(run, weight)
-        centre = np.bincount(run, time_held) / total
+        centre = np.bincount(run, weight * time) / total
         alone = np.bincount(run) == 1
         return Atoms(transition[first], np.where(alone, time[first], centre), total)
 

@@ -42,8 +42,8 @@ class MemberJumps:
             model_state = np.append(model_state, initial[0].argmax())
             probability = np.pad(probability[:, model_state], ((0, 0), (0, 0), (0, 1)))
             initial = np.tile(np.eye(n + 1)[n], (m, 1))
-        reached = (reachable(probability) & (initial > 0)[..., None]).any(axis=1)
-        probability = probability * reached[..., None]
+        paths = reachable(probability) & (initial > 0)[..., None]
+        probability = probability * paths.mT.any(axis=-1, keepdims=True)
         origin, target = np.nonzero(probability.any(axis=0))
         chance, under_way = probability[:, origin, target], origin == n
         by_jump = laws[:, model_state[origin], target]
