@@ -6,14 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from smxr._durations import duration
-from smxr._errors import InputError, show, warn
 from smxr._progress import progress
 from smxr._types import Array, Duration, Durations, Label, States
 from smxr.model._members import Members, checked, finish
-from smxr.model._schema import STATE, extra_dims, labels_of, position, time_unit
+from smxr.model._schema import STATE
 from smxr.prediction._arguments import chosen_states, over_lead_times
-from smxr.prediction.solver._jumps import MemberJumps
+from smxr.prediction._start import Start
 from smxr.prediction.solver._lattice import lattice_occupancy
 from smxr.prediction.solver._occupancy import occupancy
 from smxr.prediction.solver._refinement import check_tolerance, warn_of_inaccuracy
@@ -127,11 +125,8 @@ def reliability(
 class _Question:
     """The checked arguments that both functions share."""
 
-    start: int | None  # The position of the present state.
-    elapsed: float
+    start: Start
     tolerance: float | None
-    start_in_words: str
-    single_model: bool  # An impossible start is then an error, not a NaN.
 
     @classmethod
     def of(
@@ -142,19 +137,9 @@ class _Question:
         elapsed: Duration,
         tolerance: float | None,
     ) -> "_Question":
-        unit = time_unit(model)
-        spent = duration(elapsed, unit, "elapsed")
-        if start is None and spent:
-            raise InputError(
-                f"elapsed is {show(spent)} {unit}, but in which state? Give start too."
-            )
-        how_long = f" for more than {show(spent)} {unit}" if spent else ""
         return cls(
-            start=None if start is None else position(labels_of(model), start, "start"),
-            elapsed=spent,
+            start=Start.of(model, start, elapsed),
             tolerance=None if tolerance is None else check_tolerance(tolerance),
-            start_in_words=show(start) + how_long,
-            single_model=not extra_dims(model),
         )
 
 
@@ -174,18 +159,8 @@ def _probabilities(
     `never_left` ``(n,)`` marks states that are made absorbing.
     """
     m, n = members.initial.shape
-    probability, initial = members.probability, members.initial
-    if never_left is not None:
-        probability = np.where(never_left[:, None], 0.0, probability)
-    impossible = np.zeros(m, bool)
-    if question.start is not None:
-        impossible = members.unused[:, question.start].copy()
-        initial = np.broadcast_to(np.arange(n) == question.start, (m, n)) * 1.0
     times, order = np.unique(times, return_inverse=True)
-    jumps = MemberJumps.of(
-        probability, members.laws, initial=initial, elapsed=question.elapsed
-    )
-    impossible |= ~jumps.initial.any(axis=-1)
+    jumps, impossible = question.start.jumps(members, never_left)
     solved, values = lattice_occupancy(jumps, times)
     result, errors = values.mT @ np.eye(n)[jumps.model_state], np.zeros(m)
     result[impossible] = np.nan
@@ -193,12 +168,6 @@ def _probabilities(
         if not (own := jumps.member(k)).can_stall():
             values, errors[k] = occupancy(own, times, question.tolerance)
             result[k] = values.T @ np.eye(n)[own.model_state]
-    if impossible.any():
-        problem = f"never in the state {question.start_in_words}"
-        remedy = "Give another start or a shorter elapsed, or fit a law with a tail."
-        if question.single_model:
-            raise InputError(f"The model is {problem}. {remedy}")
-        warn(f"{impossible.sum()} members give NaN, as they are {problem}. {remedy}")
     if errors.any():
         warn_of_inaccuracy(
             errors > 0,

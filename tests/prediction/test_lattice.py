@@ -74,3 +74,13 @@ def test_the_wait_for_a_window_in_one_state_is_exact():
     in_storms = 2**2 / 2 + 2 * 5
     expected = (in_calms + in_storms) / 8.5
     assert smxr.waiting_time(model, 0, 7) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "last", [law("deterministic", value=50), law("uniform", low=50, high=60)]
+)
+def test_an_atom_past_the_last_time_has_no_effect_before_it(last):
+    laws = [law("deterministic", value=16.3), law("deterministic", value=10), last]
+    model = build(CYCLE, laws, initial=[0.5, 0.5, 0])
+    found = smxr.transient_probabilities(model, 10.5)
+    assert_allclose(found, [0.5, 0, 0.5], atol=1e-8)

@@ -47,7 +47,7 @@ def follow_lattice(
     """
     transform = DampedTransform(cells)
     probability, laws = jumps.probability[:, None], jumps.laws
-    kernel = transform.forward(probability * laws.rounded_atoms(cell, cells))
+    kernel = transform.forward(probability * laws.lattice_atoms(cell, cells))
     source = np.repeat(jumps.initial[:, None, None], kernel.shape[-1], axis=-1)
     visits = jumps.renewal.solve(kernel, source)[:, 0]
     flow = visits[jumps.origin] * kernel

@@ -5,7 +5,7 @@ leaves an error of order ``step**2`` even where a density is infinite, and keeps
 time spent in sojourns much shorter than a step.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -66,8 +66,12 @@ class ResidualLaws:
 
     def continuous_survival(self, times: Array) -> Array:
         """``(laws, times)``: survival of the laws with a density; 1 for the others."""
+        return np.exp(self.continuous_log_survival(times))
+
+    def continuous_log_survival(self, times: Array) -> Array:
+        """The log of `continuous_survival`; `times` may also be ``(laws, times)``."""
         log = self.continuous.at("logsf", self.elapsed[:, None] + times, fill=0.0)
-        return np.exp(log - np.where(self.discrete, 0, self.log_survived)[:, None])
+        return log - np.where(self.discrete, 0, self.log_survived)[:, None]
 
     def chance_of_lasting(self, time: float) -> Array:
         """``(laws,)``: the chance of lasting `time` or longer, without rounding."""
@@ -87,6 +91,18 @@ class ResidualLaws:
             position=position[on_grid],
             mass=self.weights[on_grid],
             shape=(len(self.atoms), steps),
+        )
+
+    def lattice_atoms(self, cell: Array | float, cells: int) -> Array:
+        """As `rounded_atoms`, on the step that `atom_lattice` found.
+
+        An atom off that lattice comes after the times asked for, and must not lend any
+        of its weight to a node before them.
+        """
+        position = self.atoms / np.reshape(cell, (-1, 1))
+        on_lattice = abs(position - np.rint(position)) <= SAME_TIME * cells
+        return replace(self, weights=self.weights * on_lattice).rounded_atoms(
+            cell, cells
         )
 
     def rounded_survival(self, step: float, steps: int) -> Array:

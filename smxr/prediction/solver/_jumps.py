@@ -139,9 +139,13 @@ class Jumps:
         """Sum flows ``(jumps, ...)`` into ``(states, ...)``, by their target."""
         return self._sum_by(self.target, flow)
 
+    def outflow(self, flow: Array) -> Array:
+        """As `inflow`, by their origin."""
+        return self._sum_by(self.origin, flow)
+
     def net_inflow(self, flow: Array) -> Array:
         """As `inflow`, less what flows out of each state."""
-        return self.inflow(flow) - self._sum_by(self.origin, flow)
+        return self.inflow(flow) - self.outflow(flow)
 
     def _sum_by(self, state: Array, flow: Array) -> Array:
         result = np.zeros((len(self.initial), *flow.shape[1:]), flow.dtype)

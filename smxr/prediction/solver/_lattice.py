@@ -59,7 +59,7 @@ def _on_nodes(
 ) -> Array:
     """``(members, states, nodes)``: the probabilities at multiples of each `cell`."""
     transform, probability = DampedTransform(nodes), jumps.probability[members]
-    masses = jumps.laws_of(members).rounded_atoms(cell.repeat(len(jumps.origin)), nodes)
+    masses = jumps.laws_of(members).lattice_atoms(cell.repeat(len(jumps.origin)), nodes)
     masses = probability[..., None] * masses.reshape(*probability.shape, nodes)
     # From here on the axes are jump or state, member, and frequency.
     kernel = transform.forward(masses.swapaxes(0, 1))

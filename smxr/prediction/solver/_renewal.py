@@ -13,7 +13,7 @@ _VALUES_PER_BATCH = 1 << 17  # In the series solved together, so they stay in ca
 def batches(members: Array, values_each: int) -> list[Array]:
     """Split members into batches to solve together, given the size of one's series."""
     count = -(-len(members) * values_each // _VALUES_PER_BATCH)
-    return np.array_split(members, min(count, len(members)))
+    return np.array_split(members, min(count, len(members))) if len(members) else []
 
 
 class DampedTransform:
