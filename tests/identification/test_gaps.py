@@ -56,7 +56,9 @@ def test_the_calm_mean_share_and_week_are_unbiased(record, share, length):
     assert (abs(cut / whole - 1) < [0.02, 0.02, 0.05]).all()
 
 
-@pytest.mark.parametrize(("share", "length"), [(0.1, 1), (0.2, 6), (0.3, 200)])
+@pytest.mark.parametrize(
+    ("share", "length"), [(0.1, 1), (0.3, 2), (0.2, 6), (0.3, 200)]
+)
 def test_so_they_are_in_a_daily_series_whose_gaps_outlast_its_sojourns(share, length):
     daily = smxr.classify(smxr.datasets.era5_new_york().hs[::24], [2])
     whole, cut = (

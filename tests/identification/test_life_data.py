@@ -167,6 +167,12 @@ def test_an_early_lone_failure_does_not_condemn_those_who_enter_later():
     assert survival(model, [1, 4.5, 7]) == pytest.approx([1 / 2, 1 / 4, 0])
 
 
+def test_an_age_that_is_a_sum_ties_with_an_entry():
+    # The first fails at 0.1 + 0.2, just as the last comes under observation.
+    model = identify(lives([0.2, 1.0, 1.0], elapsed=[0.1, 0, 0.3]))
+    assert survival(model, [0.3]) == pytest.approx([1 / 2])
+
+
 def test_a_failure_at_the_moment_of_entry_counts():
     model = identify(lives([4.0, 4.0, 0.0], elapsed=[0, 0, 2]))
     assert survival(model, [3]) == pytest.approx([2 / 3])

@@ -122,6 +122,10 @@ def test_a_small_coarser_era_counts_without_coarsening_the_rest():
     xr.testing.assert_identical(smxr.identify(confirmed, **OPTIONS), model)
 
 
+def test_a_short_record_of_a_slower_variable_is_found_too():
+    assert smxr.regularize(in_ten_minute_rows(waves(HOURS[:4]))).size == 4
+
+
 def test_a_step_that_the_user_chose_is_kept():
     states = smxr.classify(RECORDS["finer era"], [2])
     for data in states, states.to_series():
