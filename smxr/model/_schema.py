@@ -148,6 +148,10 @@ def position(labels: list[Label], label: Label | xr.DataArray, source: str) -> i
     plain = plain_label(label.item() if isinstance(label, xr.DataArray) else label)
     if plain in labels:
         return labels.index(plain)
+    # A log whose states are typed as 1.0 and 2.0 keeps them as that text.
+    for text in (f"{plain}", f"{plain}.0") if isinstance(plain, int) else ():
+        if text in labels:
+            return labels.index(text)
     raise InputError(
         f"Unknown state {show(plain)} in {source}. {choices(plain, labels)}"
     )

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smxr._durations import as_durations, conversion, duration
+from smxr._durations import conversion, duration
 from smxr._errors import InputError, listing, show
 from smxr._types import Record
 from smxr.model._schema import labels_of, position, time_unit
 from smxr.observations._find_time import find_time
 from smxr.observations._from_pandas import as_xarray
-from smxr.observations._sojourn_table import read_sojourn_table
-from smxr.observations._table_unit import read_stamp, stamp
+from smxr.observations._plain_table import plain_table
 from smxr.observations._time_axis import CALENDAR, calendar_groups
 from smxr.observations.series._sojourns import sojourns
 from smxr.plot._panels import NothingToDraw
@@ -92,12 +91,5 @@ def _from_series(series: xr.DataArray, unit: str) -> pd.DataFrame:
 def _in_model_unit(table: pd.DataFrame, member: xr.Dataset) -> pd.DataFrame:
     """Convert before any row is dropped, while the table's own record still holds."""
     unit = time_unit(member)
-    read_sojourn_table(table, unit)
-    factor, step = read_stamp(table, unit)
-    if not step and "resolution" in member.attrs:
-        step = duration(member.attrs["resolution"], unit, "The model's resolution")
-    lengths = as_durations(table["duration"].to_numpy(), unit, "The column 'duration'")
-    table = table.assign(duration=lengths * factor)
-    if "start" in table and table["start"].dtype.kind in "fiu":
-        table["start"] = table["start"] * factor
-    return stamp(table, unit, step)
+    step = member.attrs.get("resolution")
+    return plain_table(table, unit, step and duration(step, unit, "The resolution"))

@@ -114,3 +114,21 @@ def test_units_are_converted():
 def test_bad_input_is_refused(call, message):
     with pytest.raises(smxr.SmxrError, match=message):
         call()
+
+
+@pytest.mark.filterwarnings("ignore:Up to .* outlast")
+def test_marks_counts_and_ages_are_pooled_as_identify_reads_them():
+    def lives(status, count, scale=1):
+        rows = {"duration": [2, 4, 6, 9], "elapsed": [0, 0, 0, 1]}
+        return (pd.DataFrame(rows) * scale).assign(
+            state="up", next_state="failed", status=status, count=count
+        )
+
+    first = stamp(lives([1, 1, 0, 1], [30, 10, 5, 2]), "days")
+    second = stamp(lives([1, 1, 0, 1], [10, 30, 5, 2], scale=24), "hours")
+    report = smxr.pool_experiments([first, second])[1].dropna(subset="statistic")
+    assert report.statistic.tolist() == pytest.approx([0.5 * 20**0.5])
+    pooled = smxr.pool_experiments([first, second], alpha=1e-9)[0]
+    assert pooled.elapsed.tolist() == [0, 0, 0, 1] * 2
+    model = smxr.identify(pooled, time_unit="days", families=None).sel(state="up")
+    assert (model.sample_size.sum(), model.censored_count) == (84, 10)

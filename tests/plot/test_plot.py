@@ -358,3 +358,15 @@ def test_the_map_example_reads_a_file(tmp_path, monkeypatch):
     _, ax, _, scale = plt.gcf().axes
     assert ax.get_xlabel().startswith("lon") and "[hours]" in scale.get_ylabel()
     assert (tmp_path / "storm_map.png").exists()
+
+
+def test_ages_at_entry_are_converted_with_the_durations():
+    rows = {"entry": [0, 0, 60], "exit": [60, 120, 180], "status": 1}
+    data = smxr.read_log(
+        pd.DataFrame(rows),
+        time_unit="min",
+        from_state="up",
+        columns={"elapsed": "entry"},
+    )
+    ax = smxr.identify(data, time_unit="h").smxr.plot.qq(data, "up", "failed")
+    assert ax.lines[0].get_data()[1] == pytest.approx([1, 2, 3])

@@ -1,12 +1,13 @@
 """Whether experiments agree, and the pooling of those that do."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from smxr._durations import as_durations, seconds_in
+from smxr._durations import seconds_in
 from smxr._errors import InputError, listing, show
 from smxr._types import Array
 from smxr.identification.diagnostics._samples import (
@@ -15,8 +16,14 @@ from smxr.identification.diagnostics._samples import (
 )
 from smxr.identification.diagnostics._test_result import TestResult, check_alpha
 from smxr.model._schema import PAIR, label_array
-from smxr.observations._sojourn_table import read_sojourn_table, realizations
-from smxr.observations._table_unit import read_stamp, stamp, stamped_unit
+from smxr.observations._plain_table import plain_table
+from smxr.observations._sojourn_table import realizations
+from smxr.observations._table_unit import (
+    read_stamp,
+    settled_columns,
+    stamp,
+    stamped_unit,
+)
 
 _REPORT = [
     *PAIR,
@@ -80,7 +87,7 @@ def pool_experiments(
     For each transition, the first sample starts the pool. Each later one is compared
     with the pool so far by `uniformity_test`, and joins it unless rejected, so put the
     most trusted experiment first. Censored rows are not tested: one with an unseen
-    start follows its transition, and one with an unseen end is left out if any of that
+    or late start follows its transition, and one with an unseen end is left out if any of that
     experiment's transitions from its state is.
 
     Rows that are left out no longer count as jumps or starts. If the report shows any,
@@ -115,16 +122,20 @@ def pool_experiments(
     """
     check_alpha(alpha)
     named = _named(tables)
-    rows, unit, step = _joined(named)
+    rows, number, unit, step, settled = _stacked(named)
     states = dict.fromkeys(
         [*rows["state"].unique(), *rows["next_state"].dropna().unique()]
     )
     label_array(states, "The pooled table")
-    number = np.repeat(np.arange(len(named)), [len(table) for table in named.values()])
     seen = rows["next_state"].notna().to_numpy()
     if "left_censored" in rows:
         rows["left_censored"] = rows["left_censored"].isin([True])
         seen = seen & ~rows["left_censored"].to_numpy()
+    if settled.get("elapsed"):
+        seen = seen & ~(rows["elapsed"] > 0).to_numpy()
+    repeats = seen * (
+        rows["count"].fillna(1).to_numpy(int) if settled.get("count") else 1
+    )
     time = rows["duration"].to_numpy()
     keep = np.ones(len(rows), dtype=bool)
     pools: dict[tuple[int, int], Array] = {}
@@ -134,7 +145,8 @@ def pool_experiments(
     # A missing next state has the code -1, and is judged after the state's jumps.
     for state, to, i in sorted(groups, key=lambda key: (key[0], key[1] < 0, *key[1:])):
         index = groups[state, to, i]
-        sample, pool = time[index[seen[index]]], pools.get((state, to), time[:0])
+        sample = np.repeat(time[index], repeats[index])
+        pool = pools.get((state, to), time[:0])
         figures, joined = [np.nan] * 3, to >= 0 or (state, i) not in refused
         if len(sample) and len(pool):
             test = uniformity_test(pool, sample, alpha=alpha)
@@ -150,9 +162,9 @@ def pool_experiments(
         pair = [rows[name].iloc[index[0]] for name in PAIR]
         report.append([*pair, names[i], len(index), *figures, joined])
     pooled = rows[keep].reset_index(drop=True)
-    return stamp(pooled, unit, step) if unit else pooled, pd.DataFrame(
-        report, columns=_REPORT
-    )
+    if unit:
+        stamp(pooled, unit, step, settled=settled)
+    return pooled, pd.DataFrame(report, columns=_REPORT)
 
 
 def _named(
@@ -174,19 +186,23 @@ def _named(
                 f"Experiment {show(name)} is a {type(table).__name__}. Give a sojourn "
                 "table, such as smxr.sojourns and smxr.read_log return."
             )
-        try:
-            read_sojourn_table(table, stamped_unit(table) or "hours")
-        except InputError as error:
-            raise InputError(f"In experiment {show(name)}: {error}") from None
     return named
 
 
-def _joined(
-    named: dict[Hashable, pd.DataFrame],
-) -> tuple[pd.DataFrame, str | None, float | None]:
-    """Stack the tables; return also their unit and sampling step, where known."""
+class _Stack(NamedTuple):
+    """The rows of all experiments, and what `stamp` records of them, where known."""
+
+    rows: pd.DataFrame
+    experiment: Array  # Of each row, numbered from 0.
+    unit: str | None
+    step: float | None
+    settled: dict[str, bool]
+
+
+def _stacked(named: dict[Hashable, pd.DataFrame]) -> _Stack:
     numeric = {
-        k: pd.api.types.is_numeric_dtype(t["duration"]) for k, t in named.items()
+        name: pd.api.types.is_numeric_dtype(table.get("duration", float))
+        for name, table in named.items()
     }
     units = [unit for table in named.values() if (unit := stamped_unit(table))]
     bare = [
@@ -203,18 +219,21 @@ def _joined(
             "pandas.to_timedelta."
         )
     unit = units[0] if units else None if bare else "hours"
-    parts, steps, count = [], [], 0
+    parts, steps, realizations_so_far = [], [], 0
+    settled: dict[str, bool] = {}
     for name, table in named.items():
-        factor, step = read_stamp(table, unit) if unit else (1.0, None)
-        time = as_durations(table["duration"].to_numpy(), unit or "hours", "duration")
-        realization = realizations(table) + count
-        part = table.assign(duration=time * factor, realization=realization)
-        if "start" in part and pd.api.types.is_numeric_dtype(part["start"]):
-            part["start"] = part["start"] * factor
+        try:
+            part = plain_table(table, unit or "hours")
+        except InputError as error:
+            raise InputError(f"In experiment {show(name)}: {error}") from None
+        steps.append(read_stamp(part, unit or "hours")[1] or np.nan)
+        for column, used in settled_columns(part).items():
+            settled[str(column)] = used or settled.get(str(column), False)
+        part["realization"] = realizations(part) + realizations_so_far
         part["experiment"] = [name] * len(part)
         part.attrs = {}
         parts.append(part)
-        steps.append(step or np.nan)
-        count = realization.max() + 1
+        realizations_so_far = part["realization"].max() + 1
     step = steps[0] if np.allclose(steps, steps[0], atol=0) else None
-    return pd.concat(parts, ignore_index=True), unit, step
+    number = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    return _Stack(pd.concat(parts, ignore_index=True), number, unit, step, settled)

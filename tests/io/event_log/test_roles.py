@@ -198,3 +198,9 @@ def test_a_wide_table_is_told_how_to_stack_itself(read, tmp_path, text, expected
         expected = [("a", "b", 2), ("b", "a", 3)]
     found = triples(smxr.read_log(stacked, time_unit="days", **options))
     assert found[: len(expected)] == expected
+
+
+def test_states_typed_as_floats_may_be_named_as_numbers(read):
+    model = fit(read("time,state|0,1.0|5,2.0|6,1.0|9,2.0"))
+    for failed in 2, 2.0, "2.0":
+        assert smxr.reliability(model, 4, failed=failed) == pytest.approx(0.5)
