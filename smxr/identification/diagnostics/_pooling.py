@@ -87,8 +87,8 @@ def pool_experiments(
     For each transition, the first sample starts the pool. Each later one is compared
     with the pool so far by `uniformity_test`, and joins it unless rejected, so put the
     most trusted experiment first. Censored rows are not tested: one with an unseen
-    or late start follows its transition, and one with an unseen end is left out if any of that
-    experiment's transitions from its state is.
+    or late start follows its transition, and one with an unseen end is left out if
+    any of that experiment's transitions from its state is.
 
     Rows that are left out no longer count as jumps or starts. If the report shows any,
     the pooled table serves for sojourn laws, but its jump frequencies are distorted.
