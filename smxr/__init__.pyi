@@ -8,6 +8,7 @@ from .distributions._registry import families, hookimpl
 from .identification._bootstrap import bootstrap
 from .identification._fit_distribution import fit_distribution
 from .identification._identify import identify
+from .identification._identify_seasonal import identify_seasonal
 from .identification.diagnostics._chi_square import chi_square_test
 from .identification.diagnostics._histogram import histogram
 from .identification.diagnostics._markov_assumption import check_assumptions
@@ -25,6 +26,8 @@ from .model.building._threats import separate_threats, unstack_states
 from .observations.classification._classify import classify
 from .observations.series._regularize import regularize
 from .observations.series._sojourns import sojourns
+from .planning._campaign import campaign_duration
+from .planning._observed_windows import observed_windows
 from .planning._select_states import select_states
 from .prediction._long_run import (
     embedded_stationary,
@@ -49,6 +52,7 @@ __all__ = [
     "assume_laws",
     "bootstrap",
     "build_model",
+    "campaign_duration",
     "check_assumptions",
     "chi_square_test",
     "classify",
@@ -62,10 +66,12 @@ __all__ = [
     "histogram",
     "hookimpl",
     "identify",
+    "identify_seasonal",
     "limit_probabilities",
     "load",
     "mean_first_passage",
     "mean_state_sojourn",
+    "observed_windows",
     "pool_experiments",
     "read_log",
     "read_series",

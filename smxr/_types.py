@@ -23,6 +23,8 @@ Durations: TypeAlias = (
     Duration | Sequence[Duration] | Array | pd.Index | pd.Series | xr.DataArray
 )
 Date: TypeAlias = str | datetime.date | np.datetime64
+# Dates of cftime pass too.
+Dates: TypeAlias = Date | Sequence[Date] | Array | pd.Index | pd.Series | xr.DataArray
 
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 

@@ -12,6 +12,7 @@ from smxr.model._summary import summary
 from smxr.model._validate import validate
 from smxr.model.building._assume import assume_laws
 from smxr.model.building._threats import separate_threats
+from smxr.planning._campaign import campaign_duration
 from smxr.plot._plots import Plots
 from smxr.prediction._long_run import (
     embedded_stationary,
@@ -70,5 +71,6 @@ class SmxrAccessor:
     mean_first_passage = _forward(mean_first_passage)
     window_probability = _forward(window_probability)
     waiting_time = _forward(waiting_time)
+    campaign_duration = _forward(campaign_duration)
     simulate = _forward(simulate)
     save = _forward(save)

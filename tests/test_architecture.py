@@ -22,20 +22,22 @@ DESIGNED = """
     Family Distribution hookimpl SmxrError SmxrWarning datasets
 """
 ADDED = "regularize assume_laws check_assumptions sample_paths testing"
-ADDED += " select_states"
+ADDED += " select_states identify_seasonal campaign_duration observed_windows"
 # What each part may import, besides itself and the private modules at the top.
 ALLOWED = {
     "distributions": "",
     "testing": "distributions",
     "model": "distributions",
     "observations": "distributions model",
-    "identification": "distributions model observations",
-    "prediction": "distributions model observations",
-    "planning": "distributions model observations prediction",
+    "seasonal": "model observations",
+    "identification": "distributions model observations seasonal",
+    "prediction": "distributions model observations seasonal",
+    "planning": "distributions model observations seasonal prediction",
     "io": "distributions model observations",
     "datasets": "distributions model observations",
-    "plot": "distributions model observations identification prediction",
-    "accessor": "model prediction io plot",
+    "plot": "distributions model observations identification seasonal prediction "
+    "planning",
+    "accessor": "model prediction planning io plot",
 }
 
 

@@ -9,6 +9,10 @@ from smxr._errors import InputError
 from smxr._random import make_generator
 from smxr._types import Duration, Record, Seed
 from smxr.identification._identify import identify, identify_members
+from smxr.identification._identify_seasonal import (
+    identify_seasonal,
+    identify_seasonal_members,
+)
 from smxr.identification._options import check_count
 from smxr.identification._resampling import Bootstrap
 
@@ -19,6 +23,7 @@ def bootstrap(
     replicates: int,
     seed: Seed = None,
     block: Duration | None = None,
+    seasonal: bool = False,
     **identify_options: Any,
 ) -> xr.Dataset:
     """Identify models from resampled data, to show how uncertain predictions are.
@@ -39,8 +44,10 @@ def bootstrap(
         The length of a block, which should exceed the memory of the process. By default
         a year for dated records of 15 years or more, and otherwise a hundredth of the
         record. Blocks shorter than a year make seasonal records' intervals too wide.
+    seasonal : bool, default False
+        Fit with `identify_seasonal`. A block is then by default a year.
     **identify_options
-        As for `identify`, with `time_unit`.
+        As for `identify`, or `identify_seasonal`, with `time_unit`.
 
     Returns
     -------
@@ -59,11 +66,16 @@ def bootstrap(
     array([0.06, 0.07])
     """
     check_count(replicates, "replicates")
+    fit = identify_seasonal if seasonal else identify
     try:
-        bound = inspect.signature(identify).bind(data, **identify_options)
+        bound = inspect.signature(fit).bind(data, **identify_options)
     except TypeError as error:
-        raise InputError(f"bootstrap takes the options of identify: {error}.") from None
+        raise InputError(
+            f"bootstrap takes the options of {fit.__name__}: {error}."
+        ) from None
     bound.apply_defaults()
     entropy = int(make_generator(seed).integers(1 << 62))
     plan = Bootstrap(replicates=int(replicates), entropy=entropy, block=block)
+    if seasonal:
+        return identify_seasonal_members(**bound.arguments, bootstrap=plan)
     return identify_members(**bound.arguments, bootstrap=plan)

@@ -1,28 +1,32 @@
-"""The dask graph of `identify`: scan chunks, fold along time, estimate in blocks."""
+"""The dask graph of identification: scan chunks, fold along time, fit in blocks."""
 
 import functools
 import itertools
 import math
 import operator
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from smxr._errors import warn
-from smxr._limits import check_model_size
 from smxr._types import Array
 from smxr.identification._from_series import SeriesJob
+from smxr.identification._seasonal_job import SeasonalJob
 from smxr.observations.series._sampling import (
     is_small,
     valid_masks,
     warn_of_slower_samples,
 )
 from smxr.observations.series._scanner import Stretch
+from smxr.seasonal._counts import PairCounts
 
 if TYPE_CHECKING:
     import dask.array as da
     from dask.highlevelgraph import HighLevelGraph
+
+Job: TypeAlias = SeriesJob | SeasonalJob
+_Counts: TypeAlias = Stretch | PairCounts  # What the scanner of each makes of a chunk.
 
 # Merged into the running counts together: fewer would copy those counts more often,
 # and more would wait in memory.
@@ -30,7 +34,7 @@ _CHUNKS_PER_MERGE = 4
 _MODEL_CHUNK_BYTES = 1 << 26  # Of all variables together; half of dask's own default.
 
 
-def lazy_arrays(values: "da.Array", job: SeriesJob) -> dict[str, "da.Array"]:
+def lazy_arrays(values: "da.Array", job: Job) -> dict[str, "da.Array"]:
     """Return the model's arrays for dask labels ``(..., steps)``, computing nothing.
 
     The `job` is planned from the time axis alone. A small array plans again when it is
@@ -42,7 +46,8 @@ def lazy_arrays(values: "da.Array", job: SeriesJob) -> dict[str, "da.Array"]:
     if values.ndim == 1:
         return {k: array[0] for k, array in lazy_arrays(values[None], job).items()}
     # One missing sample shows the types and the trailing shapes of all arrays.
-    template = job.finish(job.scanner.scan(np.full((1, 1), np.nan)), 0, (1,))
+    nothing: Any = job.scanner.scan(np.full((1, 1), np.nan))
+    template = job.finish(nothing, 0, (1,))
     cell_bytes = sum(array.nbytes for array in template.values())
     row_bytes = cell_bytes * math.prod(values.shape[1:-1])
     whole = is_small(values) and row_bytes <= _MODEL_CHUNK_BYTES
@@ -50,8 +55,7 @@ def lazy_arrays(values: "da.Array", job: SeriesJob) -> dict[str, "da.Array"]:
     values = values.rechunk(-1) if whole else job.sampling.regular(values)
     *space, time = values.chunks
     widest = math.prod(max(chunks) for chunks in space[1:])
-    members = widest * math.prod(job.cell_shape)
-    check_model_size(members, len(job.options.labels), job.options.max_atoms or 1)
+    job.check_size(widest)
     # A model can be far larger than its data, so chunks are cut along the first axis.
     height = max(1, _MODEL_CHUNK_BYTES // (cell_bytes * widest))
     heights = [_cut(size, height) for size in rows_given]
@@ -71,7 +75,7 @@ def lazy_arrays(values: "da.Array", job: SeriesJob) -> dict[str, "da.Array"]:
         first_block, first_cell = sum(map(len, heights[: index[0]])), 0
         for block, rows in enumerate(heights[index[0]], start=first_block):
             finish = functools.partial(
-                SeriesJob.finish, first_cell=first_cell, shape=(rows, *rest)
+                type(job).finish, first_cell=first_cell, shape=(rows, *rest)
             )
             tasks[(name, block, *index[1:])] = (finish, job_key, record)
             first_cell += rows * math.prod(rest)
@@ -146,12 +150,12 @@ def _cut(size: int, most: int) -> list[int]:
     return [min(most, size - low) for low in range(0, size, most)]
 
 
-def _scan(job: SeriesJob, values: Array, first_column: int) -> Stretch:
+def _scan(job: Job, values: Array, first_column: int) -> _Counts:
     warn_of_slower_samples(job.request.axis, job.sampling, values, first_column)
     return job.scanner.scan(values, first_column)
 
 
-def _on_measured_step(job: SeriesJob, values: Array) -> SeriesJob:
+def _on_measured_step(job: Job, values: Array) -> Job:
     measured = job.request.job(valid_masks(values))
     if measured.sampling.note and not (
         job.sampling.note and measured.sampling.step == job.sampling.step
@@ -160,9 +164,9 @@ def _on_measured_step(job: SeriesJob, values: Array) -> SeriesJob:
     return measured
 
 
-def _scan_whole(job: SeriesJob, values: Array) -> Stretch:
+def _scan_whole(job: Job, values: Array) -> _Counts:
     return job.scanner.scan(job.sampling.regular(values))
 
 
-def _merge(job: SeriesJob, *parts: Stretch) -> Stretch:
+def _merge(job: Job, *parts: Any) -> _Counts:
     return job.scanner.merge(*parts)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smxr._limits import check_model_size
 from smxr._ragged import group_starts
 from smxr._types import Array, Duration
 from smxr.identification._data_warnings import (
@@ -93,6 +94,11 @@ class SeriesJob:
         """The members of one cell."""
         replicates = (self.plan.replicates,) if self.plan else ()
         return (*map(len, self.request.calendar.values()), *replicates)
+
+    def check_size(self, cells: int) -> None:
+        """Refuse to hold the models of so many cells at once, if they are too large."""
+        members = cells * math.prod(self.cell_shape)
+        check_model_size(members, len(self.options.labels), self.options.max_atoms or 1)
 
     def run(self, values: Array) -> dict[str, Array]:
         """Identify labels ``(..., steps)`` that are in memory."""

@@ -1,7 +1,7 @@
 """`identify`: a model from a sojourn table or from series of states."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,7 +12,6 @@ import xarray as xr
 
 from smxr._durations import time_unit_name
 from smxr._errors import InputError, show, warn
-from smxr._limits import check_model_size
 from smxr._types import ByState, Duration, Label, Record, States
 from smxr.identification._dask_graph import lazy_arrays
 from smxr.identification._from_series import SeriesRequest
@@ -173,12 +172,7 @@ def identify_members(
     if bootstrap:
         dims = [*dims, "replicate"]
         coords = coords | {"replicate": np.arange(bootstrap.replicates)}
-    for name in [*dims, *coords]:
-        if name in (*CORE, *FIELDS) or dims.count(name) > 1:
-            raise InputError(
-                f"The model needs the name {show(name)} for itself. Rename that "
-                "dimension or coordinate of the data."
-            )
+    check_free_names(dims, coords)
     model = assemble(variables, options.labels, unit, dims, coords, options.parameters)
     model.attrs = {"method": options.method, "alpha": options.alpha}
     if step:
@@ -186,7 +180,7 @@ def identify_members(
     if initial_counts is not None:
         model = with_initial(model, initial_counts, options)
     if isinstance(data, xr.DataArray):
-        model = _with_description(model, data, options.labels)
+        model = with_description(model, data, options.labels)
     return model.transpose("replicate", ...) if bootstrap else model
 
 
@@ -259,8 +253,7 @@ def _from_series(
     if data.chunks:
         variables = lazy_arrays(data.data, job)
     else:
-        members = cells * math.prod(job.cell_shape)
-        check_model_size(members, len(options.labels), options.max_atoms or 1)
+        job.check_size(cells)
         variables = job.run(data.values)
     coords = {k: v.variable for k, v in data.coords.items() if axis.dim not in v.dims}
     dims = [*data.dims[:-1], *by]
@@ -276,7 +269,17 @@ def _grid_atoms(groups: int) -> int:
     return max(round(_GRID_ATOMS / math.sqrt(groups)), _FEWEST_GRID_ATOMS)
 
 
-def _with_description(
+def check_free_names(dims: list[Hashable], coords: Iterable[Hashable]) -> None:
+    """Refuse extra dimensions and coordinates whose names a model uses itself."""
+    for name in [*dims, *coords]:
+        if name in (*CORE, *FIELDS) or dims.count(name) > 1:
+            raise InputError(
+                f"The model needs the name {show(name)} for itself. Rename that "
+                "dimension or coordinate of the data."
+            )
+
+
+def with_description(
     model: xr.Dataset, data: xr.DataArray, labels: list[Label]
 ) -> xr.Dataset:
     """Carry over what `classify` recorded: the states' meaning and the grid mapping."""

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +31,7 @@ from smxr.model._validate import (
     INPUT_TOLERANCE,
     aligned,
     check_laws,
+    check_rates,
     check_values,
     refuse_bare,
     refuse_seasonal,
@@ -98,6 +99,8 @@ def checked(
         )
     if not any(model[k].chunks for k in (*REQUIRED, "family") if k in model):
         check_values(model)
+        if is_seasonal(model):
+            check_rates(model)
         if laws:
             names = model.variables["family"].copy(data=text(model["family"].values))
             refuse_bare(
@@ -157,6 +160,16 @@ def map_members(
         keep_attrs="drop_conflicts",  # Preserves the attributes of coordinates.
     )
     return result.transpose(*extra_dims(model), ...)
+
+
+def check_result_names(obj: xr.Dataset | xr.DataArray, names: Iterable[str]) -> None:
+    """Refuse a model or a record that already uses the name of a result's dimension."""
+    for name in names:
+        if name in obj.coords or name in obj.dims:
+            raise InputError(
+                f"The input has a '{name}' of its own, which the result needs. Rename "
+                f"it, as with .rename({name}='own_{name}')."
+            )
 
 
 def finish(

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from smxr.distributions._distribution import describe
-from smxr.model._schema import PAIR, extra_dims, labels_of, text, time_unit
+from smxr.model._annual_terms import chances_over_year
+from smxr.model._schema import PAIR, extra_dims, is_seasonal, labels_of, text, time_unit
 from smxr.model._status import LONG_TAIL, STATUS_MEANINGS, VERDICT_MEANINGS
 from smxr.model._validate import aligned
 
@@ -23,6 +24,16 @@ _COLUMNS = {
     "test_pvalue": "pvalue",
     "test_verdict": "verdict",
     "fit_status": "status",
+    "peak_month": "peak_month",
+    "seasonal_ratio": "seasonal_ratio",
+    "log_rate_trend": "trend",
+    "log_rate_trend_se": "trend_se",
+}
+_SEASONAL_NOTES = {
+    "peak_month": "The model is seasonal. probability and mean_sojourn, which is that "
+    "of the state, average the record. After that mean sojourn, a jump is likeliest in "
+    "peak_month, and then seasonal_ratio times as likely as at its rarest.",
+    "trend": "trend is the change of the log rate in a year: 0.01 is 1% more jumps.",
 }
 
 
@@ -64,7 +75,9 @@ def summary(model: xr.Dataset) -> pd.DataFrame:
     pandas.DataFrame
         Indexed by the extra dimensions, ``state`` and ``next_state``. It has
         ``probability`` and ``mean_sojourn`` and, where the model has them, ``count``,
-        ``family``, ``parameters``, ``pvalue``, ``verdict`` and ``status``.
+        ``family``, ``parameters``, ``pvalue``, ``verdict`` and ``status``. A seasonal
+        model adds ``peak_month``, ``seasonal_ratio``, and any ``trend`` and
+        ``trend_se``.
 
     Examples
     --------
@@ -80,6 +93,8 @@ def summary(model: xr.Dataset) -> pd.DataFrame:
     """
     model = aligned(model)
     dims = [*extra_dims(model), *PAIR]
+    if is_seasonal(model):
+        model = _with_seasons(model.compute())
     model = model[
         [name for name in (*_COLUMNS, "tail_mass") if name in model]
     ].compute()
@@ -99,7 +114,7 @@ def summary(model: xr.Dataset) -> pd.DataFrame:
                 values = _parameters(values, model["parameter"].values)
             elif values.dtype.kind != "f":
                 values = text(values)
-            elif title == "count" and (values % 1 == 0).all():
+            elif title in ("count", "peak_month") and (values % 1 == 0).all():
                 values = values.astype(int)
             columns[title] = values
     index = pd.MultiIndex.from_arrays(
@@ -109,6 +124,16 @@ def summary(model: xr.Dataset) -> pd.DataFrame:
     table = Summary(columns, index=index)
     table.attrs["notes"] = _notes(model, table)
     return table
+
+
+def _with_seasons(model: xr.Dataset) -> xr.Dataset:
+    """Add when, and by how much, the rate of each jump peaks."""
+    chance = chances_over_year(model, (np.arange(72) + 0.5) / 72)  # Six a month.
+    chance = chance.reset_coords(drop=True).fillna(1)
+    return model.assign(
+        peak_month=chance.reduce(np.argmax, "phase") // 6 + 1.0,
+        seasonal_ratio=chance.max("phase") / chance.min("phase"),
+    )
 
 
 def _parameters(values: np.ndarray, names: np.ndarray) -> list[str]:
@@ -133,6 +158,7 @@ def _notes(model: xr.Dataset, table: pd.DataFrame) -> list[str]:
     if "state_description" in model.coords and model["state_description"].ndim == 1:
         meanings = zip(labels, text(model["state_description"]), strict=True)
         notes += [f"State {label}: {words}" for label, words in meanings if words]
+    notes += [note for column, note in _SEASONAL_NOTES.items() if column in table]
     if "status" in table:
         notes += [
             f"{k}: {v}"

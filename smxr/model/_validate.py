@@ -12,10 +12,13 @@ from smxr.distributions._distribution import describe
 from smxr.distributions._evaluate import moment, rules
 from smxr.distributions._laws import Laws
 from smxr.distributions._registry import registry
+from smxr.model._annual_terms import term_names
 from smxr.model._schema import (
     FIELDS,
     PAIR,
     REQUIRED,
+    SEASONAL_DIMS,
+    SEASONAL_FIELDS,
     is_seasonal,
     label_array,
     labels_of,
@@ -35,7 +38,7 @@ def validate(model: xr.Dataset) -> None:
     and has 0 on the diagonal. Initial probabilities sum to 1. Every possible jump has
     a finite mean sojourn from 0 up, which equals the mean of its law if it has one.
     A member that is NaN throughout passes. Laws of a family that is not installed
-    cannot be checked, and pass.
+    cannot be checked, and pass. A seasonal model has rates for just the possible jumps.
 
     Parameters
     ----------
@@ -56,6 +59,8 @@ def validate(model: xr.Dataset) -> None:
     check_values(model[list(REQUIRED)].compute())
     if "family" in model:
         check_laws(model)
+    if is_seasonal(model):
+        check_rates(model)
 
 
 def aligned(model: xr.Dataset) -> xr.Dataset:
@@ -82,7 +87,24 @@ def aligned(model: xr.Dataset) -> xr.Dataset:
             "with, for example, model['mean_sojourn'].attrs['units'] = 'hours'."
         )
     seconds_in(time_unit(model))
+    if is_seasonal(model):
+        _check_seasonal_structure(model)
     return same_order(model, "The model")
+
+
+def _check_seasonal_structure(model: xr.Dataset) -> None:
+    if missing := [name for name in SEASONAL_FIELDS if name not in model]:
+        raise InputError(
+            f"This seasonal model lacks {listing(missing)}. Keep all its variables."
+        )
+    ages, terms = (labels_of(model, dim) for dim in SEASONAL_DIMS)
+    doubling = ages == [2**k for k in range(max(len(ages), 2))]
+    if not doubling or terms != term_names(len(terms) // 2):
+        raise InputError(
+            f"A seasonal model needs the ages 1, 2, 4, ... and the terms 'constant', "
+            f"'cos1', 'sin1', ..., but has {listing(ages)} and {listing(terms)}. Do "
+            "not select along 'sojourn_age' or 'annual_term'."
+        )
 
 
 def refuse_seasonal(model: xr.Dataset) -> None:
@@ -197,6 +219,38 @@ def check_values(model: xr.Dataset) -> None:
         "The sum of initial probabilities must be 1",
         "If these are counts or rounded values, divide them by their total",
     )
+
+
+def check_rates(model: xr.Dataset) -> None:
+    """Check the rates of an aligned seasonal model. Loads lazy data."""
+    check = functools.partial(refuse_bare, model)
+    prob, log_rate, step, days = (
+        model.variables[name].compute()
+        for name in ("transition_probability", *SEASONAL_FIELDS)
+    )
+    level = log_rate.isel(annual_term=0)
+    first = level.isel(sojourn_age=0)
+    check(
+        (prob > 0) != first.notnull(),
+        first,
+        "'log_rate' must be a number for the possible jumps, and NaN for the others",
+        "Fit the model again, with the states that you want",
+    )
+    # `concat` pads the oldest bins of a coarser model with NaN.
+    hole = level.isnull() & level.shift(sojourn_age=-1).notnull()
+    check(
+        hole | (abs(log_rate) == np.inf),
+        log_rate,
+        "'log_rate' must be finite",
+        "Correct it, or fit the model again",
+    )
+    for name, value in ("rate_step", step), ("calendar_days", days):
+        check(
+            prob.notnull().any(PAIR) & ~(np.isfinite(value) & (value > 0)),
+            value,
+            f"'{name}' must be a positive number",
+            "Restore it, or fit the model again",
+        )
 
 
 def laws_of(model: xr.Dataset) -> tuple[xr.DataArray, Laws]:

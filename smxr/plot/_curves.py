@@ -70,7 +70,7 @@ def rates(panels: Panels, horizon: Duration, states: States | None) -> DrawnAxes
     )
     unit = time_unit(model)
     words = f"time in the state [{unit}]", f"transition rate [1/{unit}]", title
-    drawn = _draw(panels, times, curves, names, words)
+    drawn = draw_curves(panels, times, curves, names, words)
     # A rate has a pole where its law ends, which would flatten all other curves.
     if max(peaks, default=0) > _LOG_AXIS_FROM_RATIO * min(peaks, default=0):
         for ax in np.ravel(np.asarray(drawn)):
@@ -100,7 +100,7 @@ def transients(
 
     names = [state_names(model)[k] for k in chosen]
     words = f"lead time [{time_unit(model)}]", "probability of the state", "state"
-    return _draw(panels, times, curves, names, words)
+    return draw_curves(panels, times, curves, names, words)
 
 
 def _times(model: xr.Dataset, horizon: Duration) -> Array:
@@ -124,7 +124,7 @@ def _jumps(model: xr.Dataset) -> tuple[Array, Array]:
     return possible, possible & np.isin(names, smooth)
 
 
-def _draw(
+def draw_curves(
     panels: Panels,
     times: Array,
     curves: Callable[[xr.Dataset], Array],

@@ -31,18 +31,23 @@ class Panels:
     """The members of a model that get a panel each, and the axes to draw them on."""
 
     def __init__(
-        self, model: xr.Dataset, col: Hashable | None, ax: GivenAxes, keep: str = ""
+        self,
+        model: xr.Dataset,
+        col: Hashable | None,
+        ax: GivenAxes,
+        *keep: str,
+        seasonal: bool = False,
     ) -> None:
-        """Check the request. The picture itself deals with the dimension `keep`."""
+        """Check the request. The picture itself deals with the dimensions `keep`."""
         self._plt = require("matplotlib.pyplot", "plot")
-        model = checked(model)
+        model = checked(model, seasonal=seasonal)
         dims = extra_dims(model)
         if col is not None and col not in dims:
             raise InputError(
                 f"col is {show(col)}, which is no extra dimension of the model. "
                 + (choices(col, dims) if dims else "It has none, so leave col out.")
             )
-        others = [dim for dim in dims if dim not in (col, keep)]
+        others = [dim for dim in dims if dim not in (col, *keep)]
         if many := [dim for dim in others if model.sizes[dim] != 1]:
             facet = f", or pass col={show(many[0])}" if col is None else ""
             raise InputError(
@@ -57,7 +62,7 @@ class Panels:
                 "map or a line with its own .plot()."
             )
         self.col = col
-        self.model = checked(model.squeeze(others).compute())
+        self.model = checked(model.squeeze(others).compute(), seasonal=seasonal)
         self._count, self._given = count, self._read_axes(ax, count)
 
     def _read_axes(self, ax: GivenAxes, count: int) -> list["Axes"]:

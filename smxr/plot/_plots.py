@@ -2,10 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 
+import pandas as pd
 import xarray as xr
 
 from smxr._types import Duration, Durations, Label, Record, States
-from smxr.plot import _curves, _diagram, _fit, _matrix, _shares, _timeline
+from smxr.plot import _curves, _diagram, _fit, _matrix, _seasons, _shares, _timeline
 from smxr.plot._panels import DrawnAxes, GivenAxes, Panels
 
 
@@ -47,7 +48,7 @@ class Plots:
         >>> ax = smxr.datasets.ferry_operation().smxr.plot.diagram()
         >>> ax.figure.savefig("ferry.png")
         """
-        return _diagram.diagram(Panels(self._model, col, ax))
+        return _diagram.diagram(Panels(self._model, col, ax, seasonal=True))
 
     def matrix(self, *, col: Hashable | None = None, ax: GivenAxes = None) -> DrawnAxes:
         """Draw the jump probabilities as colours, with a row for each state.
@@ -72,7 +73,7 @@ class Plots:
         >>> smxr.datasets.ferry_operation().smxr.plot.matrix().get_xlabel()
         'next state'
         """
-        return _matrix.matrix(Panels(self._model, col, ax))
+        return _matrix.matrix(Panels(self._model, col, ax, seasonal=True))
 
     def histogram(
         self,
@@ -316,4 +317,90 @@ class Plots:
         >>> model.smxr.plot.timeline(path).get_xlabel()
         'time [days]'
         """
-        return _timeline.timeline(Panels(self._model, col, ax), data)
+        return _timeline.timeline(Panels(self._model, col, ax, seasonal=True), data)
+
+    def windows(
+        self,
+        data: xr.DataArray | pd.Series,
+        within: States,
+        length: Duration,
+        *,
+        quantity: str = "probability",
+        col: Hashable | None = None,
+        ax: GivenAxes = None,
+    ) -> DrawnAxes:
+        """Draw the model's windows by month, beside `smxr.observed_windows`.
+
+        The model may be seasonal, have a member for each month, or be one for all the
+        year. With a ``replicate`` dimension, a band covers 95% of the replicates.
+
+        Parameters
+        ----------
+        data : xarray.DataArray or pandas.Series
+            States along dates. A member of a model takes its own series of them.
+        within : state or sequence of states
+            The workable states.
+        length : float, timedelta or str
+            Of the window. A number is in the model's time unit.
+        quantity : {"probability", "waiting_time"}
+        col : str, optional
+            An extra dimension, whose members get a panel each.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            One for each panel. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            With `col`, a flat array of them.
+
+        Examples
+        --------
+        >>> import smxr
+        >>> states = smxr.classify(smxr.datasets.era5_new_york(), {"hs": [1.5]})
+        >>> model = smxr.identify_seasonal(states, time_unit="hours")
+        >>> ax = model.smxr.plot.windows(states, 0, "3 days")
+        >>> [line.get_label() for line in ax.lines]
+        ['model', 'observed']
+        """
+        panels = Panels(self._model, col, ax, "month", "replicate", seasonal=True)
+        return _seasons.windows(panels, data, within, length, quantity)
+
+    def seasonal_rates(
+        self,
+        *,
+        states: States | None = None,
+        elapsed: Duration | None = None,
+        col: Hashable | None = None,
+        ax: GivenAxes = None,
+    ) -> DrawnAxes:
+        """Draw the rate of each jump of a seasonal model over the year.
+
+        A rate is the chance of the jump in one step, divided by the step. With a trend
+        it is that of the middle of the record.
+
+        Parameters
+        ----------
+        states : state or sequence of states, optional
+            Draw only the jumps out of these. There may be 80 curves at most.
+        elapsed : float, timedelta or str, optional
+            The time already spent in the state; by default its mean sojourn.
+        col : str, optional
+            An extra dimension, whose members get a panel each.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            One for each panel. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            With `col`, a flat array of them.
+
+        Examples
+        --------
+        >>> import smxr
+        >>> states = smxr.classify(smxr.datasets.era5_new_york(), {"hs": [1.5]})
+        >>> model = smxr.identify_seasonal(states, time_unit="hours")
+        >>> [line.get_label() for line in model.smxr.plot.seasonal_rates().lines]
+        ['0 → 1', '1 → 0']
+        """
+        panels = Panels(self._model, col, ax, seasonal=True)
+        return _seasons.rates(panels, states, elapsed)

@@ -10,6 +10,8 @@ from smxr._errors import InputError
 from smxr._types import Array, Durations, States
 from smxr.model._members import map_members
 from smxr.model._schema import labels_of, state_mask, time_unit
+from smxr.seasonal._calendar import When
+from smxr.seasonal._rates import map_rates
 
 
 def over_lead_times(
@@ -17,8 +19,12 @@ def over_lead_times(
     model: xr.Dataset,
     times: Durations,
     dims: tuple[str, ...],
+    when: When | None = None,
 ) -> xr.DataArray:
-    """Map ``kernel(members, times)``, which returns ``(m, times, *dims)``."""
+    """Map ``kernel(members, times)``, which returns ``(m, times, *dims)``.
+
+    With `when` the model is seasonal, and the kernel one for `map_rates`.
+    """
     unit = time_unit(model)
     values = durations(times, unit, "times")
     if values.ndim > 1 or not values.size:
@@ -32,13 +38,14 @@ def over_lead_times(
             "it, as in model.rename(lead_time='forecast_step')."
         )
     flat = values.ravel()
-    result = map_members(
-        functools.partial(kernel, times=flat),
-        model,
-        dims=("lead_time", *dims),
-        sizes={"lead_time": flat.size},
-        laws=True,
-    )
+    kernel, sizes = functools.partial(kernel, times=flat), {"lead_time": flat.size}
+    if when is None:
+        result = map_members(
+            kernel, model, dims=(*sizes, *dims), sizes=sizes, laws=True
+        )
+    else:
+        sizes |= {dim: model.sizes[dim] for dim in dims}
+        result = map_rates(kernel, model, when, sizes=sizes)
     attrs = {"long_name": "lead time", "units": unit}
     result = result.assign_coords(lead_time=("lead_time", flat, attrs))
     return result if values.ndim else result.squeeze("lead_time")
@@ -50,3 +57,22 @@ def chosen_states(model: xr.Dataset, chosen: States, name: str) -> Array:
     if not mask.any():
         raise InputError(f"{name} is empty. Name at least one state.")
     return mask
+
+
+def read_lengths(length: Durations, unit: str) -> Array:
+    """Read the length of a window, or a flat list of them."""
+    values = durations(length, unit, "length")
+    if values.ndim > 1 or not values.size:
+        raise InputError(
+            f"length has the shape {values.shape}. Give one duration, or a flat list "
+            "of at least one."
+        )
+    return values
+
+
+def along(
+    dim: str, values: Array, long_name: str, units: str
+) -> dict[str, xr.Variable]:
+    """Make the coordinate of an argument that has several values; of one, nothing."""
+    attrs = {"long_name": long_name, "units": units}
+    return {dim: xr.Variable(dim, values, attrs)} if values.ndim else {}

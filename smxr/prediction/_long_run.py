@@ -3,10 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from smxr._types import Array
+from smxr._types import Array, Dates
 from smxr.model import _chain
 from smxr.model._members import Members, checked, finish, map_members
-from smxr.model._schema import STATE
+from smxr.model._schema import STATE, is_seasonal
+from smxr.seasonal import _forecast
+from smxr.seasonal._calendar import When
+from smxr.seasonal._rates import map_rates
 
 
 def embedded_stationary(model: xr.Dataset) -> xr.DataArray:
@@ -61,7 +64,9 @@ def mean_state_sojourn(model: xr.Dataset) -> xr.DataArray:
     return finish(result, model, "mean_state_sojourn", "mean sojourn time", "{time}")
 
 
-def limit_probabilities(model: xr.Dataset) -> xr.DataArray:
+def limit_probabilities(
+    model: xr.Dataset, *, date: Dates | None = None
+) -> xr.DataArray:
     """Long-run share of time in each state: ``p_i = pi_i M_i / sum_j pi_j M_j``.
 
     The sum runs over a closed class. With several, each is weighted by the chance of
@@ -70,6 +75,8 @@ def limit_probabilities(model: xr.Dataset) -> xr.DataArray:
     Parameters
     ----------
     model : xarray.Dataset
+    date : date or sequence of dates, optional
+        For a seasonal model, which otherwise gives the mean of each ``month``.
 
     Returns
     -------
@@ -83,8 +90,12 @@ def limit_probabilities(model: xr.Dataset) -> xr.DataArray:
     >>> smxr.limit_probabilities(model).values
     array([0.9, 0.1])
     """
-    model = checked(model)
-    result = map_members(_chain.limit, model, dims=STATE)
+    model = checked(model, seasonal=True)
+    if is_seasonal(model):
+        sizes = {"state": model.sizes["state"]}
+        result = map_rates(_forecast.shares, model, When.of(date), sizes=sizes)
+    else:
+        result = map_members(_chain.limit, model, dims=STATE)
     return finish(result, model, "limit_probability", "limit probability")
 
 

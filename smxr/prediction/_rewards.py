@@ -8,20 +8,23 @@ import xarray as xr
 
 from smxr._durations import conversion, duration, is_time_unit
 from smxr._errors import InputError, listing, warn
-from smxr._types import Array, ByState, Duration
+from smxr._types import Array, ByState, Dates, Duration
 from smxr.model import _chain
 from smxr.model._chain import until_entering, weighted
 from smxr.model._labelled import along_states, by_state, join_exactly, numbers
 from smxr.model._members import Members, checked, finish, map_members
-from smxr.model._schema import STATE, labels_of, time_unit
+from smxr.model._schema import STATE, is_seasonal, labels_of, time_unit
 from smxr.model._validate import refuse
+from smxr.prediction import _seasonal
 
 # Long-run totals ignore the start. Past this share of the horizon, the time spent in
 # states that are left for good makes them wrong by enough to warn.
 _MOST_TRANSIENT_SHARE = 0.1
 
 
-def total_sojourn(model: xr.Dataset, horizon: Duration) -> xr.DataArray:
+def total_sojourn(
+    model: xr.Dataset, horizon: Duration, *, date: Dates | None = None
+) -> xr.DataArray:
     """Expected total time in each state over a long horizon: ``p_i * horizon``.
 
     This long-run figure ignores the start, so the horizon should span many sojourns.
@@ -33,6 +36,8 @@ def total_sojourn(model: xr.Dataset, horizon: Duration) -> xr.DataArray:
     model : xarray.Dataset
     horizon : float, timedelta or str
         A number is in the model's time unit.
+    date : date or sequence of dates, optional
+        For a seasonal model: when the horizon begins. By default it averages the year.
 
     Returns
     -------
@@ -46,7 +51,9 @@ def total_sojourn(model: xr.Dataset, horizon: Duration) -> xr.DataArray:
     >>> smxr.total_sojourn(model, "10 weeks").values
     array([63.,  7.])
     """
-    model = checked(model)
+    model = checked(model, seasonal=True)
+    if is_seasonal(model):
+        return _seasonal.total_sojourn(model, horizon, date)
     length = duration(horizon, time_unit(model), "horizon")
     result = map_members(functools.partial(_totals, length=length), model, dims=STATE)
     return finish(result, model, "total_sojourn", "expected total time", "{time}")
@@ -95,7 +102,11 @@ def total_sojourn_std(model: xr.Dataset, horizon: Duration) -> xr.DataArray:
 
 
 def expected_cost(
-    model: xr.Dataset, cost_rate: ByState[float], horizon: Duration
+    model: xr.Dataset,
+    cost_rate: ByState[float],
+    horizon: Duration,
+    *,
+    date: Dates | None = None,
 ) -> xr.DataArray:
     """Expected cost over a long horizon: ``sum_i p_i C_i * horizon``.
 
@@ -109,6 +120,8 @@ def expected_cost(
         are converted if they end in a time unit, as ``"EUR/day"`` or ``"EUR d-1"`` do.
     horizon : float, timedelta or str
         A number is in the model's time unit.
+    date : date or sequence of dates, optional
+        For a seasonal model: when the horizon begins. By default it averages the year.
 
     Returns
     -------
@@ -124,7 +137,7 @@ def expected_cost(
     >>> float(smxr.expected_cost(model, {"up": 0, "down": 500}, "100 days"))
     5000.0
     """
-    total = total_sojourn(model, horizon)
+    total = total_sojourn(model, horizon, date=date)
     labels = labels_of(model)
     cost_rate = by_state(cost_rate, model)
     rate = numbers(along_states(cost_rate, labels, "cost_rate", np.nan), "cost_rate")

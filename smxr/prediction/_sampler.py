@@ -140,6 +140,11 @@ class Sampler:
                 number += 1
         return self._assemble(rounds, counts, horizon)
 
+    def sojourns(self, state: Array) -> tuple[Array, Array]:
+        """Draw a duration and a next state from each `state` of the first member."""
+        jump = self._walk(state * self._width, 1)[0].ravel()
+        return self._durations(jump), self._target[jump]
+
     def _assemble(self, rounds: list[_Round], counts: Array, horizon: float) -> Paths:
         """Order the sojourns by path, and censor each path's last one at `horizon`.
 

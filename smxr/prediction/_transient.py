@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from smxr._progress import progress
-from smxr._types import Array, Duration, Durations, Label, States
+from smxr._types import Array, Dates, Duration, Durations, Label, States
 from smxr.model._members import Members, checked, finish
-from smxr.model._schema import STATE
+from smxr.model._schema import STATE, is_seasonal
+from smxr.prediction import _seasonal
 from smxr.prediction._arguments import chosen_states, over_lead_times
 from smxr.prediction._start import Start
 from smxr.prediction.solver._lattice import lattice_occupancy
@@ -24,6 +25,7 @@ def transient_probabilities(
     start: Label | None = None,
     elapsed: Duration = 0,
     tolerance: float | None = None,
+    date: Dates | None = None,
 ) -> xr.DataArray:
     """Chance of being in each state at given times from now.
 
@@ -36,7 +38,7 @@ def transient_probabilities(
     Parameters
     ----------
     model : xarray.Dataset
-        With sojourn laws.
+        Seasonal, or with sojourn laws.
     times : duration or sequence of durations
         Numbers in the model's time unit, timedeltas, or text such as ``"2 days"``.
         A single duration gives a scalar ``lead_time``.
@@ -48,6 +50,9 @@ def transient_probabilities(
     tolerance : float, optional
         The absolute error to aim for. By default 1e-6, or 1e-4 if the laws have atoms
         that share no step of at least a ten-thousandth of the longest.
+    date : date or sequence of dates, optional
+        The present date, which a seasonal model needs. Without `start`, its state and
+        the time spent there are then as usual for that date.
 
     Returns
     -------
@@ -69,7 +74,9 @@ def transient_probabilities(
     array([[1.    , 0.    ],
            [0.6839, 0.3161]])
     """
-    model = checked(model, laws=True)
+    model = checked(model, laws=True, seasonal=True)
+    if is_seasonal(model):
+        return _seasonal.state_probabilities(model, times, start, elapsed, date)
     question = _Question.of(model, start=start, elapsed=elapsed, tolerance=tolerance)
     kernel = functools.partial(_probabilities, question=question)
     result = over_lead_times(kernel, model, times, STATE)
@@ -84,6 +91,7 @@ def reliability(
     start: Label | None = None,
     elapsed: Duration = 0,
     tolerance: float | None = None,
+    date: Dates | None = None,
 ) -> xr.DataArray:
     """Chance of not having entered `failed` by given times: ``R(t) = P(T > t)``.
 
@@ -92,10 +100,10 @@ def reliability(
     Parameters
     ----------
     model : xarray.Dataset
-        With sojourn laws.
+        Seasonal, or with sojourn laws.
     times : duration or sequence of durations
     failed : state or sequence of states
-    start, elapsed, tolerance : optional
+    start, elapsed, tolerance, date : optional
         As in `transient_probabilities`.
 
     Returns
@@ -111,7 +119,9 @@ def reliability(
     >>> smxr.reliability(model, [1, 2], failed=1, start=0, elapsed=6).values.round(6)
     array([0.75, 0.5 ])
     """
-    model = checked(model, laws=True)
+    model = checked(model, laws=True, seasonal=True)
+    if is_seasonal(model):
+        return _seasonal.reliability(model, times, failed, start, elapsed, date)
     kernel = functools.partial(
         _reliability,
         question=_Question.of(model, start=start, elapsed=elapsed, tolerance=tolerance),

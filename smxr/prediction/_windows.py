@@ -1,26 +1,47 @@
 """Weather windows: how likely one is, and how long the wait for it."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from smxr._durations import duration
-from smxr._types import Array, Duration, States
-from smxr.model import _chain
+from smxr._errors import InputError, listing, warn
+from smxr._types import Array, Dates, Durations, States
 from smxr.model._chain import until_stopped, weighted
-from smxr.model._members import Members, checked, finish, map_members
-from smxr.model._schema import time_unit
-from smxr.prediction._arguments import chosen_states
+from smxr.model._members import (
+    Members,
+    check_result_names,
+    checked,
+    finish,
+    map_members,
+)
+from smxr.model._schema import is_seasonal, time_unit
+from smxr.observations._time_axis import calendar_period
+from smxr.prediction._arguments import along, chosen_states, read_lengths
+from smxr.prediction.solver._long_run_flows import LongRun
 from smxr.prediction.solver._refinement import check_tolerance
 from smxr.prediction.solver._renewal import TRANSFORM_NOISE
 from smxr.prediction.solver._spells import Spells, solve_spells
+from smxr.prediction.solver._wait_law import wait_quantiles
+from smxr.seasonal import _windows as _seasonal
+from smxr.seasonal._calendar import When
+from smxr.seasonal._rates import map_rates
+
+# A window or a wait this share of a month long, from a random moment of the month, ends
+# in the next as often as not.
+_MOST_OF_CALENDAR_GROUP = 0.5
 
 
 def window_probability(
-    model: xr.Dataset, states: States, length: Duration, *, tolerance: float = 1e-6
+    model: xr.Dataset,
+    states: States,
+    length: Durations,
+    *,
+    tolerance: float = 1e-6,
+    date: Dates | None = None,
 ) -> xr.DataArray:
     """Long-run chance that the process stays within `states` for the next `length`.
 
@@ -31,13 +52,17 @@ def window_probability(
     Parameters
     ----------
     model : xarray.Dataset
-        With sojourn laws.
+        Seasonal, or with sojourn laws.
     states : state or sequence of states
         The workable states. Jumps between them do not end a window.
-    length : float, timedelta or str
-        A number is in the model's time unit.
+    length : duration or sequence of durations
+        A number is in the model's time unit. Several give results along ``length``. A
+        seasonal model rounds them up to whole steps.
     tolerance : float, default 1e-6
-        The absolute error to aim for. There is a warning if it is out of reach.
+        The absolute error to aim for in an ordinary model. There is a warning if it is
+        out of reach.
+    date : date or sequence of dates, optional
+        For a seasonal model, which otherwise gives the mean of each ``month``.
 
     Returns
     -------
@@ -52,14 +77,28 @@ def window_probability(
     >>> round(float(smxr.window_probability(model, 0, "4 days")), 6)
     0.3
     """
+    model = checked(model, laws=True, seasonal=True)
     result = _map(
-        _probability, model, states=states, length=length, tolerance=tolerance
+        model,
+        functools.partial(_probability, tolerance=check_tolerance(tolerance)),
+        _seasonal.window_chances,
+        states=states,
+        length=length,
+        date=date,
+        more={},
     )
-    return finish(result, model, "window_probability", "probability of a window")
+    words = "window_probability", "probability of a window", "1"
+    return finish(result, model, *words, states=states, length=length)
 
 
 def waiting_time(
-    model: xr.Dataset, states: States, length: Duration, *, tolerance: float = 1e-4
+    model: xr.Dataset,
+    states: States,
+    length: Durations,
+    *,
+    tolerance: float = 1e-4,
+    date: Dates | None = None,
+    quantile: ArrayLike | None = None,
 ) -> xr.DataArray:
     """Mean wait from a random moment until a window of `length` in `states` begins.
 
@@ -72,13 +111,20 @@ def waiting_time(
     Parameters
     ----------
     model : xarray.Dataset
-        With sojourn laws.
+        Seasonal, or with sojourn laws.
     states : state or sequence of states
         The workable states. Jumps between them do not end a window.
-    length : float, timedelta or str
-        A number is in the model's time unit.
+    length : duration or sequence of durations
+        A number is in the model's time unit. Several give results along ``length``. A
+        seasonal model rounds them up to whole steps.
     tolerance : float, default 1e-4
-        The relative error to aim for. There is a warning if it is out of reach.
+        The relative error to aim for in the mean of an ordinary model. There is a
+        warning if it is out of reach.
+    date : date or sequence of dates, optional
+        For a seasonal model, which otherwise gives the mean of each ``month``.
+    quantile : float or sequence of floats, optional
+        Give these quantiles of the wait in place of its mean, along ``quantile``. Those
+        of a month are of all the waits that begin in it.
 
     Returns
     -------
@@ -95,67 +141,132 @@ def waiting_time(
     >>> round(float(smxr.waiting_time(model, 0, "4 days")), 6)  # 14 / 20 * 7
     4.9
     """
-    result = _map(_wait, model, states=states, length=length, tolerance=tolerance)
-    return finish(result, model, "waiting_time", "mean wait for a window", "{time}")
+    model = checked(model, laws=True, seasonal=True)
+    ordinary = functools.partial(_wait, tolerance=check_tolerance(tolerance))
+    seasonal, more = functools.partial(_seasonal.mean_waits), {}
+    if quantile is not None:
+        levels = _read_levels(quantile)
+        ordinary = functools.partial(wait_quantiles, levels=levels.ravel())
+        seasonal = functools.partial(_seasonal.wait_quantiles, levels=levels.ravel())
+        more["quantile"] = levels.size
+    result = _map(
+        model,
+        functools.partial(
+            _checked_wait, kernel=ordinary, group=_CalendarGroup.of(model)
+        ),
+        seasonal,
+        states=states,
+        length=length,
+        date=date,
+        more=more,
+    )
+    if more:
+        result = result.assign_coords(
+            along("quantile", levels.ravel(), "quantile", "1")
+        )
+        result = result if levels.ndim else result.squeeze("quantile")
+    words = "waiting_time", f"{'' if more else 'mean '}wait for a window", "{time}"
+    return finish(result, model, *words, states=states, length=length)
 
 
 def _map(
-    kernel: Callable[..., Array],
     model: xr.Dataset,
+    ordinary: Callable[..., Array],
+    seasonal: Callable[..., Array],
     *,
     states: States,
-    length: Duration,
-    tolerance: float,
+    length: Durations,
+    date: Dates | None,
+    more: Mapping[str, int],
 ) -> xr.DataArray:
-    """Check the arguments that both functions share, and run `kernel` on them."""
-    model = checked(model, laws=True)
-    bound = functools.partial(
-        kernel,
-        workable=chosen_states(model, states, "states"),
-        length=duration(length, time_unit(model), "length"),
-        tolerance=check_tolerance(tolerance),
-    )
-    return map_members(bound, model, laws=True)
+    """Check the arguments that both functions share, and run the model's kernel.
 
-
-class _LongRun(NamedTuple):
-    """How members move in and out of the workable states in the long run.
-
-    Only closed classes that leave the workable states at times have jumps here. In the
-    others a window is always open.
+    The `ordinary` one takes a single length. `more` sizes their last dimension, if any.
     """
+    unit = time_unit(model)
+    workable, lengths = (
+        chosen_states(model, states, "states"),
+        read_lengths(length, unit),
+    )
+    coords = along("length", lengths, "length of the window", unit)
+    check_result_names(model, [*coords, *more])
+    # One length leaves no trace, so its name must not meet one of the model's own.
+    dim = "length" if coords else "only_length"
+    sizes = {dim: lengths.size, **more}
+    lengths = lengths.ravel()
+    if is_seasonal(model):
+        kernel = functools.partial(seasonal, workable=workable, lengths=lengths)
+        result = map_rates(kernel, model, When.of(date), sizes=sizes)
+    else:
+        kernel = functools.partial(
+            _each_length, kernel=ordinary, workable=workable, lengths=lengths
+        )
+        result = map_members(kernel, model, dims=list(sizes), sizes=sizes, laws=True)
+        _CalendarGroup.of(model).warn_if_long(lengths, "window")
+    return result.assign_coords(coords) if coords else result.squeeze(dim)
 
-    share: Array  # (m, n): of time; NaN where no time passes.
-    probability: Array  # (m, n, n): of those jumps.
-    jump_rate: Array  # (m, n, n): those jumps per unit of time.
-    inside: Array  # The positions of the workable states that those jumps leave.
-    spell_rate: Array  # (m, inside): spells that begin there per unit of time.
+
+def _each_length(
+    members: Members, *, kernel: Callable[..., Array], workable: Array, lengths: Array
+) -> Array:
+    return np.stack([kernel(members, workable, each) for each in lengths.tolist()], 1)
+
+
+def _read_levels(quantile: ArrayLike) -> Array:
+    levels = np.asarray(quantile)
+    flat = levels.dtype.kind in "fiu" and levels.ndim < 2 and levels.size
+    if not (flat and ((levels >= 0) & (levels < 1)).all()):
+        raise InputError(
+            f"quantile is {listing(levels.ravel())}. Give numbers from 0 to below 1, "
+            "such as [0.5, 0.9] for the median and the P90."
+        )
+    return levels.astype(float)
+
+
+class _CalendarGroup(NamedTuple):
+    """The month or season that each member of a ``by=`` model takes as endless."""
+
+    name: str
+    length: float  # Infinite for any other model.
+    unit: str
 
     @classmethod
-    def of(cls, members: Members, workable: Array) -> "_LongRun":
-        classes = _chain.classes(members.probability)
-        share = weighted(
-            classes.weight(members.initial), _chain.time_shares(members, classes)
-        )
-        interrupted = classes.total(np.broadcast_to(~workable * 1.0, share.shape)) > 0
-        rate = np.nan_to_num(_chain.entry_rates(members, classes)) * interrupted
-        probability = members.probability * (rate > 0)[..., None]
-        jump_rate = rate[..., None] * probability
-        inside = np.flatnonzero(workable & probability.any(axis=(0, 2)))
-        return cls(
-            share=share,
-            probability=probability,
-            jump_rate=jump_rate,
-            inside=inside,
-            spell_rate=jump_rate[:, ~workable].sum(axis=1)[:, inside],
-        )
+    def of(cls, model: xr.Dataset) -> "_CalendarGroup":
+        unit = time_unit(model)
+        for name in ("month", "season"):
+            if name in model.coords:
+                return cls(name, calendar_period([name], unit), unit)
+        return cls("", np.inf, unit)
+
+    def warn_if_long(self, times: Array, what: str) -> None:
+        longest = np.nanmax(times, initial=0)
+        if longest > _MOST_OF_CALENDAR_GROUP * self.length:
+            warn(
+                f"A {what} of {longest:.4g} {self.unit} is long beside a {self.name}. "
+                f"A model by {self.name} takes each to last for ever, so it misses the "
+                "change of season meanwhile. Use smxr.identify_seasonal."
+            )
+
+
+def _checked_wait(
+    members: Members,
+    workable: Array,
+    length: float,
+    *,
+    kernel: Callable[..., Array],
+    group: _CalendarGroup,
+) -> Array:
+    """Warn from within the kernel, since lazy waits are not known before."""
+    wait = kernel(members, workable, length)
+    group.warn_if_long(wait, "wait")
+    return wait
 
 
 def _probability(
     members: Members, workable: Array, length: float, tolerance: float
 ) -> Array:
     """``(m,)``: the workable share of time, less the last `length` of every spell."""
-    run = _LongRun.of(members, workable)
+    run = LongRun.of(members, workable)
     result = run.share @ (workable * 1.0)
 
     def share_too_late(rows: Array, spells: Spells) -> tuple[Array, float]:
@@ -180,7 +291,7 @@ def _wait(members: Members, workable: Array, length: float, tolerance: float) ->
     spell. The wait is then the rest of that sojourn or spell, plus the wait from the
     entry into the state that follows.
     """
-    run = _LongRun.of(members, workable)
+    run = LongRun.of(members, workable)
     inside, outside_rate = run.inside, run.jump_rate * ~workable[:, None]
     mean_square = members.laws.moment("var") + members.mean**2
     rest_of_sojourn = weighted(outside_rate, mean_square).sum(axis=(1, 2)) / 2

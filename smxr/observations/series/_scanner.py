@@ -34,6 +34,17 @@ class Stretch(NamedTuple):
     open_runs: Runs  # Those that earlier or later stretches may still change.
 
 
+def may_change(runs: Runs) -> Array:
+    """Mark the runs of a stretch that its neighbours in time may still change.
+
+    These are each cell's last run, and all the runs of its first sojourn, whose ages
+    depend on what came before.
+    """
+    first = group_starts(runs.cell)
+    first_origin = runs.origin[first][np.cumsum(first) - 1]
+    return (runs.origin == first_origin) | group_ends(runs.cell)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scanner:
     """What every chunk of one array shares.
@@ -81,16 +92,12 @@ class Scanner:
             weights.append(complete.weight)
         return self._settle(
             [KeyCounts(np.concatenate(keys), np.concatenate(weights))],
-            self._join(Runs.concatenate(cut_runs)),
+            self.join(Runs.concatenate(cut_runs)),
         )
 
     def merge(self, *parts: Stretch) -> Stretch:
         """Combine stretches of the same cells that follow each other in time."""
-        runs = Runs.concatenate([part.open_runs for part in parts])
-        sizes = [len(part.open_runs.cell) for part in parts]
-        order = np.argsort(runs.cell, kind="stable")
-        seam = np.diff(np.repeat(np.arange(len(parts)), sizes)[order]) != 0
-        runs = self._join(runs.take(order), adjacent=seam)
+        runs = self.join_stretches([part.open_runs for part in parts])
         return self._settle([part.counts for part in parts], runs)
 
     def select(self, stretch: Stretch, low: int, high: int) -> Stretch:
@@ -108,7 +115,15 @@ class Scanner:
         counts = add_counts([record.counts, self._count(record.open_runs)])
         return self.layout.unpack(counts.key), counts.weight
 
-    def _join(self, runs: Runs, adjacent: Array | bool = True) -> Runs:
+    def join_stretches(self, parts: list[Runs]) -> Runs:
+        """Join the open runs of stretches that follow each other in time."""
+        runs, sizes = Runs.concatenate(parts), [len(part.cell) for part in parts]
+        order = np.argsort(runs.cell, kind="stable")
+        seam = np.diff(np.repeat(np.arange(len(parts)), sizes)[order]) != 0
+        return self.join(runs.take(order), adjacent=seam)
+
+    def join(self, runs: Runs, adjacent: Array | bool = True) -> Runs:
+        """Apply `join_runs`, with the gaps of this axis."""
         return join_runs(
             runs,
             len(self.labels),
@@ -118,14 +133,8 @@ class Scanner:
         )
 
     def _settle(self, counts: list[KeyCounts], runs: Runs) -> Stretch:
-        """Add up `counts` and those of the `runs` that nothing can change any more.
-
-        That leaves each cell's last run, and all the runs of its first sojourn, whose
-        ages depend on what came before.
-        """
-        first = group_starts(runs.cell)
-        first_origin = runs.origin[first][np.cumsum(first) - 1]
-        open_ = (runs.origin == first_origin) | group_ends(runs.cell)
+        """Add up `counts` and those of the `runs` that nothing can change any more."""
+        open_ = may_change(runs)
         settled = self._count(runs.take(~open_))
         return Stretch(add_counts([*counts, settled]), runs.take(open_))
 

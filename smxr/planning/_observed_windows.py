@@ -1,0 +1,200 @@
+"""`observed_windows`: windows and waits by month, counted in a record with gaps."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from smxr._durations import conversion, time_unit_name
+from smxr._errors import InputError, warn
+from smxr._question import in_words
+from smxr._types import Array, Durations, Label, States
+from smxr.model._members import check_result_names
+from smxr.model._schema import state_mask
+from smxr.observations._state_codes import series_labels, state_codes
+from smxr.observations._time_axis import TimeAxis, calendar_groups
+from smxr.observations.series._runs import longest_dated_gap
+from smxr.observations.series._sampling import find_sampling, valid_masks
+from smxr.prediction._arguments import along, read_lengths
+from smxr.seasonal._calendar import dated_states, month_labels
+from smxr.seasonal._rates import whole_steps
+
+_WORKABLE, _UNWORKABLE, _MISSING = 1, 0, -1
+# Filling gaps this short from the nearer side moved the chance of a calm week by under
+# 1% on hourly weather. Longer ones may hide a storm.
+_SHORT_GAP_HOURS = 6
+# If more of a month's waits outlast the longest one seen, its mean is not known.
+_MOST_UNRESOLVED = 0.1
+
+
+def observed_windows(
+    states: xr.DataArray | pd.Series,
+    within: States,
+    length: Durations,
+    *,
+    time_unit: str,
+) -> xr.Dataset:
+    """Count, month by month, how often a window was open and how long the wait was.
+
+    These are the observed counterparts of `window_probability` and `waiting_time`. A
+    window of L steps is L + 1 samples, and belongs to the month of its first.
+
+    A gap is neither workable nor unworkable. Gaps of up to six hours are filled from
+    the nearer side, and the probability is that among the stretches with no other gap.
+    For the wait, gaps of up to 24 steps and a day are filled. A wait that a longer gap
+    or the end of the record cuts off is censored, as in the Kaplan-Meier estimate.
+
+    Parameters
+    ----------
+    states : xarray.DataArray or pandas.Series
+        States along dates, with NaN for missing. Dask arrays stay lazy.
+    within : state or sequence of states
+        The workable states.
+    length : duration or sequence of durations
+        Rounded up to whole steps. Several give results along ``length``.
+    time_unit : str
+        The unit of the waits, and of a `length` that is a number.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``probability`` and the mean ``waiting_time``, on ``(..., month)``. They are NaN
+        where the record does not tell, as for a wait that its end cuts off.
+
+    Examples
+    --------
+    >>> import smxr
+    >>> states = smxr.classify(smxr.datasets.era5_new_york(), {"hs": [1.5]})
+    >>> counted = smxr.observed_windows(states, 0, "3 days", time_unit="hours")
+    >>> counted["probability"].sel(month=[1, 7]).values.round(2)
+    array([0.02, 0.53])
+    """
+    unit = time_unit_name(time_unit)
+    data, axis = dated_states(states, unit)
+    labels = series_labels(data, None)
+    workable, lengths = state_mask(labels, within, "within"), read_lengths(length, unit)
+    if not workable.any():
+        raise InputError("within is empty. Name at least one state.")
+    check_result_names(data, ["month", *["length"] * lengths.ndim])
+    if data.chunks:
+        data = data.chunk(dict.fromkeys(data.dims[:-1], "auto") | {axis.dim: -1})
+    kernel = functools.partial(
+        _count, axis=axis, labels=labels, workable=workable, lengths=lengths
+    )
+    dims = ["month", *["length"] * lengths.ndim]
+    sizes = dict(zip(dims, (12, lengths.size), strict=False))
+    probability, wait = xr.apply_ufunc(
+        kernel,
+        data,
+        input_core_dims=[[axis.dim]],
+        output_core_dims=[dims, dims],
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": sizes, "meta": (np.empty(0), np.empty(0))},
+        keep_attrs="drop_conflicts",  # Preserves the attributes of coordinates.
+    )
+    chosen = [label for label, kept in zip(labels, workable, strict=True) if kept]
+    shared = {"question": in_words({"states": chosen, "length": lengths}, unit)}
+    shared |= {k: v for k, v in data.attrs.items() if k == "grid_mapping"}
+    probability.attrs = {
+        "long_name": "observed share of windows",
+        "units": "1",
+    } | shared
+    wait.attrs = {
+        "long_name": "observed mean wait for a window",
+        "units": unit,
+    } | shared
+    result = xr.Dataset({"probability": probability, "waiting_time": wait})
+    result = result.assign_coords(month=month_labels())
+    return result.assign_coords(along("length", lengths, "length of the window", unit))
+
+
+def _count(
+    values: Array,
+    *,
+    axis: TimeAxis,
+    labels: list[Label],
+    workable: Array,
+    lengths: Array,
+) -> tuple[Array, Array]:
+    """Turn labels ``(..., times)`` into both results, ``(..., 12, *lengths)``."""
+    sampling = find_sampling(axis, valid_masks(values))
+    if sampling.note:
+        warn(sampling.note)
+    position, step = sampling.position, sampling.step
+    # A step that is absent from the axis has the month and the era of the next sample.
+    following = np.searchsorted(position, np.arange(position[-1] + 1))
+    group, months = calendar_groups(axis.times, "month")
+    month = (months - 1)[group[sampling.column[following]]]
+    era_gap = sampling.era_gap[following]
+    day = conversion("days", axis.unit) / step
+    short_gap = np.maximum(era_gap, int(day * _SHORT_GAP_HOURS / 24 + 1e-6))
+    long_gap = np.maximum(era_gap, min(longest_dated_gap(step, axis.unit), max(day, 1)))
+
+    kinds = np.append(np.where(workable, _WORKABLE, _UNWORKABLE), _MISSING)
+    cells = sampling.regular(values.reshape(-1, values.shape[-1]))
+    probability, wait = np.full((2, len(cells), 12, lengths.size), np.nan)
+    for cell, own in enumerate(cells):
+        series = np.full(len(month), _MISSING, dtype=np.int8)
+        series[position] = kinds[state_codes(own[None], labels)[0]]
+        strict, loose = _filled(series, short_gap), _filled(series, long_gap)
+        for k, steps in enumerate(whole_steps(lengths.ravel(), step)):
+            share = _window_share(strict, steps, month)
+            if np.isnan(share).any():  # As where every night is missing.
+                share = np.where(
+                    np.isnan(share), _window_share(loose, steps, month), share
+                )
+            probability[cell, :, k] = share
+            wait[cell, :, k] = _mean_wait(loose, steps, month) * step
+    shape = (*values.shape[:-1], 12, *lengths.shape)
+    return probability.reshape(shape), wait.reshape(shape)
+
+
+def _until(marked: Array) -> Array:
+    """Count the steps from each to the next marked one, or else to the end."""
+    index = np.arange(len(marked))
+    return (
+        np.minimum.accumulate(np.where(marked, index, len(marked))[::-1])[::-1] - index
+    )
+
+
+def _filled(series: Array, longest: Array) -> Array:
+    """Fill from the nearer side each gap that is no longer than `longest` there."""
+    valid = series != _MISSING
+    gap = np.flatnonzero(~valid)
+    if not len(gap):
+        return series
+    ahead, behind = _until(valid)[gap], _until(valid[::-1])[::-1][gap]
+    inner = (gap - behind >= 0) & (gap + ahead < len(series))
+    short = inner & (ahead + behind - 1 <= longest[gap])
+    result = series.copy()
+    nearer = np.where(behind <= ahead, gap - behind, gap + ahead)
+    result[gap[short]] = series[nearer[short]]
+    return result
+
+
+def _window_share(series: Array, steps: int, month: Array) -> Array:
+    """``(12,)``: the share of windows among the stretches without a gap.
+
+    A stretch with a gap is left out even if it is seen to fail: keeping those would
+    count failures that windows cannot match.
+    """
+    seen = np.bincount(month, _until(series == _MISSING) > steps, 12)
+    windows = np.bincount(month, _until(series != _WORKABLE) > steps, 12)
+    return windows / np.where(seen > 0, seen, np.nan)
+
+
+def _mean_wait(series: Array, steps: int, month: Array) -> Array:
+    """``(12,)``: the area under the Kaplan-Meier curve of the waits, in steps."""
+    # From each step, only the waits below this could be seen, whatever the weather.
+    visible = _until(series == _MISSING) - steps
+    wait = _until(_until(series != _WORKABLE) > steps)
+    result = np.full(12, np.nan)
+    for k in range(12):
+        own = (month == k) & (visible > 0)
+        last, ended = np.minimum(wait[own], visible[own] - 1), wait[own] < visible[own]
+        if ended.any():
+            at_risk = np.cumsum(np.bincount(last)[::-1])[::-1]
+            waiting = np.cumprod(1 - np.bincount(last, ended) / at_risk)
+            result[k] = waiting.sum() if waiting[-1] <= _MOST_UNRESOLVED else np.nan
+    return result
