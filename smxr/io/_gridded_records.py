@@ -10,6 +10,7 @@ import xarray as xr
 from smxr._errors import InputError, choices, show
 from smxr._units import same_unit
 from smxr.io._cf_missing import SCALING
+from smxr.io._flag_codes import with_common_codes
 from smxr.io._merge_timestamps import merge_repeats
 from smxr.io._open_grid import Grid, decode_grid, open_raw
 from smxr.io._same_place import check_same_level, check_same_stations, on_same_grid
@@ -33,7 +34,7 @@ def read_grids(sources: list[Source], request: SeriesRequest) -> xr.Dataset:
         for source in sources:
             raw[source], close = open_raw(source)
             closers.append(close)
-        data = _combine(_decode_all(raw, request), request)
+        data = _combine(with_common_codes(_decode_all(raw, request)), request)
     except BaseException:
         _close_all(closers)
         raise

@@ -30,6 +30,17 @@ _REFERENCES = ("bounds", "climatology", "grid_mapping", "ancillary_variables")
 _REFERENCES_BY_KEY = ("cell_measures", "formula_terms")
 _NAME = "[A-Za-z][A-Za-z0-9_]{0,200}"  # With room under netCDF's limit of 256 bytes.
 _SIGNS = {"≥": ">=", "≤": "<=", "ł": "l", "Ł": "L", "ø": "o", "Ø": "O", "æ": "ae"}
+_CYRILLIC = dict(
+    zip(
+        "абвгґдђеєжзиіїјклљмнњопрстћуфхцчџшщъыьэюя",
+        re.split(
+            ",",
+            "a,b,v,g,g,d,dj,e,ye,zh,z,i,i,yi,j,k,l,lj,m,n,nj,o,p,r,s,t,c,u,f,kh,ts,ch,"
+            "dz,sh,shch,,y,,e,yu,ya",
+        ),
+        strict=True,
+    )
+) | {"й": "y"}
 _WORDS = {">=": "_ge_", "<=": "_le_", ">": "_gt_", "<": "_lt_"}
 _GEOGRAPHIC = {"latitude": ("lat", "north"), "longitude": ("lon", "east")}
 _PROJECTED = {
@@ -49,7 +60,7 @@ class Names:
         text = str(wish)
         for sign, spelling in (_SIGNS | _WORDS).items():
             text = text.replace(sign, spelling)
-        text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+        text = text if text.isascii() else "".join(map(_in_ascii, text))
         words = re.findall(f"[A-Za-z0-9{self._signs}]+", text)
         stem = "_".join(words)[:100] or "none"
         if not self._signs and not stem[0].isalpha():
@@ -60,6 +71,16 @@ class Names:
             name = f"{stem}_{self._counts[stem.lower()]}"
         self._counts[name.lower()] = 1
         return name
+
+
+def _in_ascii(sign: str) -> str:
+    """Spell a letter in Latin: é as e, ш as sh, and others by number, as u6ce2."""
+    if (latin := _CYRILLIC.get(sign.lower())) is not None:
+        return latin.capitalize() if sign.isupper() else latin
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", sign))
+    if bare != sign:
+        return "".join(map(_in_ascii, bare))
+    return f"u{ord(sign):04x}" if sign.isalnum() and not sign.isascii() else sign
 
 
 def flags(codes: np.ndarray, labels: Iterable[object]) -> Attrs:

@@ -1,7 +1,7 @@
 """Which dimensions share one on disk, and where a block's values go.
 
 Climate tools read at most (time, level, y, x). So ``state`` and ``next_state`` become
-one dimension of the pairs that occur and, on a grid, it takes in every other dimension
+one dimension of pairs and, on a grid, it takes in every other dimension
 that is not time or space.
 """
 
@@ -93,7 +93,8 @@ def level_index(group: Group, shape: Sequence[int], pairs: Array | None) -> Arra
 class Layout:
     """One variable's `dims` and `shape`, and their `groups` on disk.
 
-    At most one group has several dimensions; `index` is its `level_index`.
+    At most one group has several dimensions; `index` is its `level_index`. An empty
+    group is a dimension of length 1 that another program has added.
     """
 
     dims: Group
@@ -131,7 +132,7 @@ class Layout:
         if 0 in self.merged_shape(region):
             return
         where = dict(zip(self.dims, region, strict=True))
-        slab = [where[group[0]] for group in self.groups]
+        slab = [where[group[0]] if group else slice(0, 1) for group in self.groups]
         if self.index is None:
             yield tuple(slab), (...,)
             return

@@ -2,11 +2,13 @@
 
 import contextlib
 import functools
+import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
 import xarray as xr
 
 from smxr._errors import InputError, SmxrError
@@ -72,3 +74,41 @@ def explained(path: str, part: str = "") -> Iterator[None]:
             f"{path!r} is inconsistent{part}: {reason}. It is damaged, or another "
             f"program has changed it. {_REMEDY}; xarray.open_dataset shows it as it is."
         ) from error
+
+
+def check_complete(file: "netCDF4.Dataset", path: str) -> None:
+    """Refuse a truncated classic file, whose end the library would read as zeros."""
+    size = os.path.getsize(path)
+    if file.data_model.startswith("NETCDF3") and size < _classic_size(file):
+        raise OSError(f"it has {size:,} of {_classic_size(file):,} bytes")
+
+
+def _classic_size(file: "netCDF4.Dataset") -> int:
+    """Return the fewest bytes in which the classic format holds a file's content.
+
+    Tags and types take 4 bytes, and counts too, but 8 in CDF-5. Names and values are
+    padded to 4.
+    """
+    count = 8 if file.data_model == "NETCDF3_64BIT_DATA" else 4
+
+    def padded(size: int) -> int:
+        return -(-size // 4) * 4
+
+    def field(value: object) -> int:
+        stored = (
+            value.encode() if isinstance(value, str) else np.asarray(value).tobytes()
+        )
+        return count + padded(len(stored))
+
+    def attributes(owner: "netCDF4.Dataset | netCDF4.Variable") -> int:
+        pairs = owner.__dict__.items()
+        return 4 + count + sum(field(k) + 4 + field(v) for k, v in pairs)
+
+    offset = 4 if file.data_model == "NETCDF3_CLASSIC" else 8
+    size = 12 + 3 * count + attributes(file)
+    size += sum(field(name) + count for name in file.dimensions)
+    for name, variable in file.variables.items():
+        size += field(name) + 4 + count * (2 + variable.ndim) + offset
+        size += attributes(variable)
+        size += padded(variable.size * variable.dtype.itemsize)
+    return size - 3  # The last padding may be left out.

@@ -15,6 +15,7 @@ from smxr._errors import FileError, InputError, listing, show
 from smxr._limits import MAX_MODEL_ENTRIES, check_states
 from smxr._types import Array, Attrs
 from smxr.io.netcdf._json_codec import from_json, named_dtype
+from smxr.io.netcdf._manifest import Spare, read_manifest
 from smxr.io.netcdf._merged_dims import (
     BlockInfo,
     Group,
@@ -24,7 +25,8 @@ from smxr.io.netcdf._merged_dims import (
     pair_axes,
 )
 from smxr.io.netcdf._open_file import explained, opened
-from smxr.io.netcdf._value_codecs import FORMAT, NO_LABEL, checksum, from_numbers
+from smxr.io.netcdf._rewritten import reconcile
+from smxr.io.netcdf._value_codecs import FORMAT, LABELS, checksum, from_numbers
 from smxr.model._schema import CORE, PAIR
 
 if TYPE_CHECKING:
@@ -36,6 +38,8 @@ Chunks: TypeAlias = int | str | Mapping[Any, int | str | tuple[int, ...]]
 _ChunkSizes: TypeAlias = dict[Hashable, tuple[int, ...]]
 
 _CACHE = 1 << 21  # Bytes of chunk cache: one chunk of doubles, as the writer cuts them.
+# Attributes that tools add, which describe the stored numbers and not the object.
+_OF_STORAGE = {"missing_value", "coordinates"}
 _WIDE = 256  # Bytes of text that count as one entry towards the size limit.
 
 
@@ -71,6 +75,7 @@ class Stored:
     dtype: np.dtype
     entry: Attrs  # In the manifest.
     attrs: Attrs
+    spare: Array | None  # Its stored numbers, if they are no longer in the file.
 
     def read(self, file: "netCDF4.Dataset", region: Region) -> Array:
         """Read a region, which spans ``state`` and ``next_state`` if both are there."""
@@ -83,13 +88,14 @@ class Stored:
         )
         absent = np.ones(shape, bool)
         with explained(self.path, f" in {self.name!r}"):
-            source = file[self.name]
-            if source.chunking() != "contiguous":
-                source.set_var_chunk_cache(size=_CACHE)
+            source = file[self.name] if self.spare is None else self.spare
+            if self.spare is None and isinstance(file[self.name].chunking(), list):
+                file[self.name].set_var_chunk_cache(size=_CACHE)
+            place = f"{self.name!r} in {self.path!r}"
             for slab, part in layout.runs(region):
                 numbers = np.asarray(source[slab or ...])
                 found = from_numbers(
-                    numbers.ravel(), self.entry["coding"], dtype, self.attrs
+                    numbers.ravel(), self.entry["coding"], dtype, self.attrs, place
                 )
                 values[part], absent[part] = found.reshape(numbers.shape), False
             values = layout.split(values, region).copy()
@@ -173,11 +179,13 @@ def read_dataset(
     """
     attrs = file.__dict__
     check_format(path, str(attrs["smxr_format"]))
-    manifest = json.loads(attrs["smxr_manifest"])
+    manifest = read_manifest(attrs)
+    restored = reconcile(file, path, manifest)
     dims = {k: from_json(entry["name"]) for k, entry in manifest["dimensions"].items()}
     sizes = {dims[k]: entry["size"] for k, entry in manifest["dimensions"].items()}
-    _check_manifest(file, path, manifest, sizes)
-    stored = _stored_variables(file, path, manifest, dims)
+    if set(PAIR) <= set(sizes):
+        check_states(max(sizes[dim] for dim in PAIR), repr(path))
+    stored = _stored_variables(file, path, manifest, dims, restored)
     lazy = {
         name: item
         for name, item in stored.items()
@@ -198,40 +206,37 @@ def read_dataset(
     return _assemble(variables, roles, _true_attrs(attrs, manifest)), manifest
 
 
-def _check_manifest(
-    file: "netCDF4.Dataset", path: str, manifest: Attrs, sizes: Mapping[Hashable, int]
-) -> None:
-    """Refuse a file that no longer has the dimensions and variables that were saved."""
-    for name, entry in manifest["dimensions"].items():
-        if name in file.dimensions and len(file.dimensions[name]) != entry["size"]:
-            raise ValueError(
-                f"{name!r} has the length {len(file.dimensions[name])}, but was saved "
-                f"with {entry['size']}"
-            )
-    if set(PAIR) <= set(sizes):
-        check_states(max(sizes[dim] for dim in PAIR), repr(path))
-    saved = (*manifest["variables"], *manifest["levels"])
-    if lost := [name for name in saved if name not in file.variables]:
-        raise ValueError(f"it lacks the variables {listing(lost)}")
-
-
 def _stored_variables(
-    file: "netCDF4.Dataset", path: str, manifest: Attrs, dims: Mapping[str, Hashable]
+    file: "netCDF4.Dataset",
+    path: str,
+    manifest: Attrs,
+    dims: Mapping[str, Hashable],
+    restored: Mapping[str, Spare],
 ) -> dict[Hashable, Stored]:
     """Describe each variable by its true name; `dims` has those of the dimensions."""
     coordinates = {}
     for name, expected in manifest["checksums"].items():
-        check_size(path, name, file[name].size, np.dtype(float))
-        coordinates[name] = np.asarray(file[name][:])
+        if name in restored:
+            coordinates[name] = restored[name].numbers
+        else:
+            check_size(path, name, file[name].size, np.dtype(float))
+            coordinates[name] = np.asarray(file[name][:])
         if checksum(coordinates[name]) != expected:
             raise ValueError(f"the coordinate {name!r} is not as it was saved")
     # For each dimension on disk, the true ones that it stands for.
-    groups: dict[str, Group] = {name: (dim,) for name, dim in dims.items()}
+    groups: dict[str, Group] = {
+        k: () for k, v in file.dimensions.items() if len(v) == 1
+    }
+    groups |= {name: (dim,) for name, dim in dims.items()}
     for name, parts in manifest["levels"].items():
         groups[name] = tuple(dims[dim] for dim in parts)
     stored = {}
     for name, entry in manifest["variables"].items():
-        source, true_dims = file[name], entry["dimensions"]
+        spare, true_dims = restored.get(name), entry["dimensions"]
+        source = spare or file[name]
+        attrs = spare.attrs if spare else file[name].__dict__
+        if "labels" in entry:
+            attrs |= {LABELS: json.dumps(entry["labels"])}
         merged = [dim for dim in source.dimensions if dim in manifest["levels"]]
         layout = Layout(
             dims=tuple(dims[dim] for dim in true_dims),
@@ -241,7 +246,7 @@ def _stored_variables(
         )
         if sorted(layout.order) != list(range(len(true_dims))):
             raise ValueError(f"{name!r} has the dimensions {source.dimensions}")
-        _check_unpacked(name, source, entry["coding"])
+        _check_unpacked(name, attrs)
         stored[from_json(entry["name"])] = Stored(
             path=path,
             stamp=_stamp(path),
@@ -249,7 +254,8 @@ def _stored_variables(
             layout=layout,
             dtype=named_dtype(entry["type"]),
             entry=entry,
-            attrs=source.__dict__,
+            attrs=attrs,
+            spare=spare.numbers if spare else None,
         )
     return stored
 
@@ -274,17 +280,18 @@ def _stamp(path: str) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def _check_unpacked(name: str, source: "netCDF4.Variable", coding: str) -> None:
-    """Refuse numbers that another program has packed or given a new missing value."""
-    attrs = source.__dict__
-    for key in ("scale_factor", "add_offset", "_FillValue", "missing_value"):
-        value = attrs.get(key, np.nan)
-        if not (np.isnan(value) or (coding == "label" and value == NO_LABEL)):
-            raise ValueError(f"{name!r} has been rewritten with {key} = {show(value)}")
+def _check_unpacked(name: str, attrs: Attrs) -> None:
+    """Refuse numbers that another program has packed."""
+    for key in attrs.keys() & {"scale_factor", "add_offset"}:
+        raise ValueError(f"{name!r} has been rewritten with {key} = {show(attrs[key])}")
 
 
 def _true_attrs(shown: Attrs, entry: Attrs) -> Attrs:
     """Restore the saved attributes, from those in the file and the manifest."""
-    hidden = {*entry["added"], "_FillValue", "smxr_format", "smxr_manifest"}
-    kept = {key: value for key, value in shown.items() if key not in hidden}
+    hidden = {*entry["added"], *_OF_STORAGE}
+    kept = {
+        key: value
+        for key, value in shown.items()
+        if key not in hidden and not key.startswith(("smxr_", "_"))
+    }
     return kept | dict(from_json(entry["attributes"]))

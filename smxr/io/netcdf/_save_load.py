@@ -19,14 +19,14 @@ from smxr._errors import (
 from smxr._types import Attrs
 from smxr.io._paths import NETCDF
 from smxr.io.netcdf._json_codec import from_json, to_json
-from smxr.io.netcdf._open_file import explained, opened
+from smxr.io.netcdf._open_file import check_complete, explained, opened
 from smxr.io.netcdf._plain_reader import read_plain
 from smxr.io.netcdf._reader import Chunks, read_dataset
 from smxr.io.netcdf._stage_chunks import stage_blocks
 from smxr.io.netcdf._value_codecs import fingerprint
 from smxr.io.netcdf._writer import Writer, check_savable
 from smxr.model._schema import REQUIRED
-from smxr.model._validate import aligned, check_values
+from smxr.model._validate import aligned, check_laws, check_values
 
 
 def save(obj: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
@@ -78,6 +78,9 @@ def load(
 ) -> xr.Dataset | xr.DataArray:
     """Read a file from `save`, or a model that xarray's ``to_netcdf`` wrote.
 
+    The file may have been cut, remapped, joined or converted by CDO or NCO. A model
+    whose values have changed loads only if it is still valid.
+
     Nothing in the file is run or imported. Families are only names, so a model loads,
     and predicts from its means, even where their plugins are not installed.
 
@@ -114,6 +117,7 @@ def load(
         require("dask.array", "parallel")
     with explained(path):
         with opened(path) as file:
+            check_complete(file, path)
             own = "smxr_format" in file.ncattrs()
             if own:
                 dataset, manifest = read_dataset(file, path, chunks)
@@ -172,6 +176,8 @@ def _check_model(dataset: xr.Dataset, path: str, saved: int | None = None) -> No
             saved is None or saved != fingerprint(dataset[k].values for k in REQUIRED)
         ):
             check_values(model)
+            if saved is not None and "family" in model:
+                check_laws(model)  # Averaged parameters do not give the averaged mean.
     except InputError as error:
         raise InputError(f"{path!r} holds an inconsistent model. {error}") from error
 

@@ -1,5 +1,6 @@
 """Values as the numbers that CF 1.8 allows, and back, without loss."""
 
+import hashlib
 import json
 import re
 import zlib
@@ -9,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from smxr._errors import InputError
 from smxr._types import Array, Attrs
-from smxr.io.netcdf._json_codec import is_cftime, items_from_json, items_to_json
+from smxr.io.netcdf._json_codec import Json, is_cftime, items_from_json, items_to_json
 
-FORMAT = 1  # The version of the file format that this release writes.
+FORMAT = 2  # The version of the file format that this release writes.
 LABELS = "smxr_labels"  # The attribute that lists the values behind the codes.
 NO_LABEL = -1  # The code of a missing label.
+MAX_LEGEND = 2_000  # More labels in a legend would swamp a listing of the file.
 _EXACT = 2**53  # Every integer up to here is a double.
 _EPOCH = " since 1970-01-01"
 _NANOSECONDS = {
@@ -29,7 +32,7 @@ _NANOSECONDS = {
 
 
 class Coded(NamedTuple):
-    """How values are stored: ``number``, ``time`` or ``label``, and what as."""
+    """How values are stored (``number``, ``time``, ``code`` or ``label``)."""
 
     coding: str
     numbers: Array
@@ -72,8 +75,54 @@ def as_labels(values: Array, place: str) -> Coded:
     return Coded("label", np.arange(len(values), dtype="i4"), {LABELS: text})
 
 
-def from_numbers(numbers: Array, coding: str, dtype: np.dtype, attrs: Attrs) -> Array:
-    """Invert `to_numbers`, for a flat array of stored numbers."""
+def as_codes(labels: Array, place: str) -> Coded | None:
+    """Store each of distinct `labels` as a number that depends on the label alone.
+
+    None if there are too many for a legend, or two would share a number.
+    """
+    if len(labels) > MAX_LEGEND:
+        return None
+    items = items_to_json(labels, place)
+    codes = np.array([code_of(item) for item in items], "i4")
+    if len(np.unique(codes)) < len(codes):
+        return None
+    return Coded("code", codes, {LABELS: json.dumps(items)})
+
+
+def code_of(item: Json) -> int:
+    """Return 0 for empty text, and otherwise 24 bits of a hash.
+
+    Single precision holds 24 bits. So few of the numbers are in use that a code from
+    another file, or a mean of codes, is not mistaken for one of them.
+    """
+    digest = hashlib.sha256(json.dumps(item).encode()).digest()
+    return 0 if item == "" else int.from_bytes(digest[:3], "big")
+
+
+def positions_of(numbers: Array, codes: Array, place: str) -> Array:
+    """Find each of a flat array of `numbers` among a legend's `codes`."""
+    positions = pd.Index(codes.astype(float)).get_indexer(
+        pd.Index(numbers.astype(float))
+    )
+    if (positions < 0).any():
+        raise InputError(
+            f"{place} has the code {numbers[positions < 0][0]:.10g}, which its legend "
+            "lacks. If files were joined, the first did not know all the labels: give "
+            "them to smxr.read_series, or load each and use xarray.concat. Labels "
+            "cannot be averaged or interpolated: use cdo remapnn."
+        )
+    return positions
+
+
+def from_numbers(
+    numbers: Array, coding: str, dtype: np.dtype, attrs: Attrs, place: str
+) -> Array:
+    """Invert `to_numbers` or `as_codes`, for a flat array of stored numbers."""
+    absent = _is_missing(numbers, attrs)
+    if absent.any() and dtype.kind in "biu":
+        raise ValueError(f"some values are missing, which {dtype} cannot hold")
+    if coding in ("number", "time") and absent.any():
+        numbers = np.where(absent, np.nan, numbers)
     if coding == "number":
         with np.errstate(invalid="ignore"):
             values = numbers.astype(dtype, copy=False)
@@ -82,19 +131,28 @@ def from_numbers(numbers: Array, coding: str, dtype: np.dtype, attrs: Attrs) -> 
         return values
     if coding == "time":
         return _times_from_numbers(numbers, dtype, attrs)
-    if coding != "label":
+    if coding not in ("label", "code"):
         raise ValueError(f"the coding {coding!r} is unknown")
-    labels = items_from_json(json.loads(attrs[LABELS]), dtype)
     if dtype.kind in "OMm":
-        labels = np.append(labels, np.array([_missing_value(dtype)], dtype))
-        count, lowest = len(labels) - 1, NO_LABEL
+        absent |= numbers == NO_LABEL
+    items, numbers = json.loads(attrs[LABELS]), numbers[~absent]
+    if coding == "code":
+        positions = positions_of(numbers, np.array([code_of(k) for k in items]), place)
+    elif (bad := ~np.isin(numbers, np.arange(len(items)))).any():
+        raise ValueError(
+            f"the code {numbers[bad][0]} is not among its {len(items)} labels"
+        )
     else:
-        count, lowest = len(labels), 0
-    if (bad := (numbers < lowest) | (numbers >= count)).any():
-        raise ValueError(f"the code {numbers[bad][0]} is not among its {count} labels")
-    if not np.can_cast(labels.dtype, dtype) and labels.size:
+        positions = numbers.astype(np.intp)
+    labels = items_from_json(items, dtype)
+    fitted = labels.astype(dtype)
+    if dtype.kind in "US" and (fitted != labels)[positions].any():
         raise ValueError(f"its labels do not fit the type {dtype}")
-    return labels[numbers].astype(dtype, copy=False)
+    values = np.zeros(len(absent), dtype)
+    values[~absent] = fitted[positions]
+    if dtype.kind in "fOMm":
+        values[absent] = _missing_value(dtype)
+    return values
 
 
 def checksum(numbers: Array) -> int:
@@ -108,6 +166,15 @@ def fingerprint(arrays: Iterable[Array]) -> int:
         array[abs(array) > 0].astype(float).view(np.uint64).sum() for array in arrays
     )
     return sum(map(int, sums)) % 2**64
+
+
+def _is_missing(numbers: Array, attrs: Attrs) -> Array:
+    """Mark the stored numbers that stand for no value; tools choose their own."""
+    fills = [attrs[key] for key in ("_FillValue", "missing_value") if key in attrs]
+    absent = np.isnan(numbers)
+    for fill in np.hstack(fills) if fills else ():
+        absent |= numbers == fill
+    return absent
 
 
 def _missing_value(dtype: np.dtype) -> str | float:
@@ -154,9 +221,13 @@ def _times_from_numbers(numbers: Array, dtype: np.dtype, attrs: Attrs) -> Array:
     epoch = "" if dtype.kind == "m" else _EPOCH + "(?:[ T]00:00:00)?"
     found = re.fullmatch(f"({'|'.join(_NANOSECONDS)}){epoch}", attrs["units"])
     known = ~np.isnan(numbers)
-    if not found or not (numbers[known] == np.rint(numbers[known])).all():
+    if not found:
         raise ValueError(f"its times, in {attrs['units']!r}, have been rewritten")
-    ticks = numbers[known].astype(np.int64) * (_NANOSECONDS[found[1]] // _tick(dtype))
+    unit, whole = _NANOSECONDS[found[1]], np.floor(numbers[known])
+    # CDO gives joined files the unit of the first, so 06:00 may be a quarter of a day.
+    seconds = np.rint((numbers[known] - whole) * unit / 10**9).astype(np.int64)
+    ticks = whole.astype(np.int64) * (unit // _tick(dtype))
+    ticks += seconds * (10**9 // _tick(dtype))
     values = np.full(len(numbers), _missing_value(dtype), dtype)
     if dtype.kind == "O":
         import cftime

@@ -16,23 +16,32 @@ from smxr._progress import progress
 from smxr._types import Array, Attrs
 from smxr.io.netcdf import _cf_attributes
 from smxr.io.netcdf._json_codec import dtype_name, to_json
+from smxr.io.netcdf._legends import legend, numbered_legend, vocabulary
+from smxr.io.netcdf._manifest import copy_spares, manifest_attrs
 from smxr.io.netcdf._merged_dims import Group, Layout, arrange, level_index
 from smxr.io.netcdf._stage_chunks import Block, distinct
 from smxr.io.netcdf._value_codecs import (
     FORMAT,
+    LABELS,
+    MAX_LEGEND,
     NO_LABEL,
     Coded,
+    as_codes,
     as_labels,
     checksum,
+    code_of,
     to_numbers,
 )
-from smxr.model._schema import CORE, PAIR
+from smxr.model._schema import CORE, FIELDS, PAIR
 
 if TYPE_CHECKING:
     import netCDF4
 
 _CHUNK = 1 << 18  # Values in one compressed chunk: 2 MB of doubles, which caches hold.
-_MAX_FLAGS = 2_000  # More labels in flag_meanings would swamp a listing of the file.
+# Up to so many states, a grid stores every jump, so that tiles have the same levels and
+# can be joined. With more, most levels would be empty.
+_ALL_JUMPS = 16
+_CDO_TEXT = 8_191  # Bytes at which CDO cuts off an attribute of a variable.
 
 
 class _Stored(NamedTuple):
@@ -71,9 +80,15 @@ class Writer:
     ) -> None:
         self.file, self.dataset = file, dataset
         self.space = _cf_attributes.space_dims(dataset)
+        self.bounds = self._referred("bounds")
+        self.mappings = self._referred("grid_mapping") | {
+            name
+            for name, v in dataset.variables.items()
+            if "grid_mapping_name" in v.attrs
+        }
         self.stored = {k: self._choose_coding(k, blocks[k]) for k in dataset.variables}
         self.time = self._time_dim()
-        self.absent, self.pairs = _choose_pairs(blocks)
+        self.absent, self.pairs = _choose_pairs(blocks, on_grid=bool(self.space))
         self.namer = _cf_attributes.Names()
         # A dimension and its coordinate share a name, on disk as in memory.
         self.dims = {
@@ -85,12 +100,6 @@ class Writer:
             for name in dataset.variables
         }
         self.levels: dict[Group, tuple[str, Array]] = {}
-        self.bounds = self._referred("bounds")
-        self.mappings = self._referred("grid_mapping") | {
-            name
-            for name, v in dataset.variables.items()
-            if "grid_mapping_name" in v.attrs
-        }
 
     def write(self, header: Attrs) -> None:
         """Write everything; `header` opens the manifest."""
@@ -101,6 +110,7 @@ class Writer:
         layouts = {name: self._layout(name) for name in dataset.variables}
         entries = [self._define(name, layouts[name]) for name in layouts]
         self._protect_grid()
+        self._write_values(layouts)
         title = "Semi-Markov model or result, written by smxr"
         shown = {"title": title, "history": "Saved by smxr"}
         shown |= _cf_attributes.visible(dataset.attrs, ()) | {"Conventions": "CF-1.8"}
@@ -115,8 +125,14 @@ class Writer:
         }
         manifest["variables"] = dict(zip(self.names.values(), entries, strict=True))
         manifest["checksums"] = self._checksums()
-        own = {"smxr_format": np.int32(FORMAT), "smxr_manifest": json.dumps(manifest)}
+        if self.space:
+            manifest["space"] = [self.dims[dim] for dim in self.space]
+            manifest["spares"] = copy_spares(self.file, self._at_risk())
+            manifest |= self._mark_cells(layouts)
+        own = {"smxr_format": np.int32(FORMAT)} | manifest_attrs(manifest)
         _set_attrs(self.file, shown | own)
+
+    def _write_values(self, layouts: Mapping[Hashable, Layout]) -> None:
         steps = [
             (name, block, lookup)
             for name, source in self.stored.items()
@@ -128,6 +144,57 @@ class Writer:
             for slab, part in layout.runs(block.region):
                 numbers = values[part] if lookup is None else lookup[values[part]]
                 target[slab or ...] = numbers.astype(target.dtype, copy=False)
+
+    def _at_risk(self) -> list[str]:
+        """Name the stored variables that CDO may drop, and those that locate them.
+
+        It keeps fields and their axes. So it drops the axes that a level merges, other
+        coordinates and the names of stations; and it takes durations for dates.
+        """
+        variables = self.dataset.variables
+        stations = tuple(self.space) if len(self.space) == 1 else None
+        dated = (
+            self.time is not None and "calendar" in self.stored[self.time].coded.attrs
+        )
+        return [
+            self.names[name]
+            for name, variable in variables.items()
+            if not (dated and name == self.time)
+            if not set(variable.dims) & set(self.space)
+            or (variable.dims == stations and name in self.dataset.coords)
+        ]
+
+    def _mark_cells(self, layouts: Mapping[Hashable, Layout]) -> Attrs:
+        """Write into every cell a code of what the file's fields and levels mean.
+
+        CDO joins files field by field and level by level, under the names of the first.
+        The marks show `load` the cells of a file in which they meant something else. A
+        file with one field gets none, as tools and scripts count on there being one.
+        """
+        fields = [
+            k for k in self.dataset.data_vars if set(self.space) <= set(layouts[k].dims)
+        ]
+        dims = {dim for name in fields for dim in layouts[name].dims}
+        levels = [d for d in self.dims if d in dims - {self.time, *self.space}]
+        if len(fields) < 2 or not levels:
+            return {}
+        axes = [self.stored[dim].coded for dim in levels if self._is_axis(dim)]
+        meaning = [
+            [(str(k), str(self.dataset[k].attrs.get("units"))) for k in fields],
+            sorted(f"{checksum(a.numbers)} {a.attrs.get(LABELS)}" for a in axes),
+            sorted((name, checksum(index)) for name, index in self.levels.values()),
+        ]
+        code, name = code_of(str(meaning)), self.namer.new("smxr_layout")
+        cells = [dim for dim in (self.time, *self.space) if dim in dims]
+        target = self.file.createVariable(
+            name, "i4", [self.dims[dim] for dim in cells], zlib=True
+        )
+        target[...] = np.full([self.dataset.sizes[dim] for dim in cells], code, "i4")
+        model = self.file[self.names[fields[0]]].__dict__
+        located = ("coordinates", "grid_mapping", "CDI_grid_type")
+        attrs = {"long_name": "code of the levels with which the cell was saved"}
+        _set_attrs(target, attrs | {k: model[k] for k in located if k in model})
+        return {"layout": [name, code]}
 
     def _is_axis(self, name: Hashable) -> bool:
         variables = self.dataset.variables
@@ -175,14 +242,31 @@ class Writer:
                 blocks, [None] * len(blocks), dtype, to_numbers(empty, place), empty
             )
         codes, table = distinct(np.concatenate(tables), place)
-        # Sorted, so that the codes do not depend on the chunks.
+        # Sorted, so that the file does not depend on the chunks. A coordinate keeps its
+        # order, in which the definitions of states read as their legend.
         keys = np.array(list(map(str, table))) if dtype.kind == "O" else table
-        order = np.argsort(keys)
-        coded = to_numbers(table[order], place)
+        listed = name in self.dataset.coords and self.dataset[name].ndim == 1
+        order = np.arange(len(table)) if listed else np.argsort(keys)
+        table = table[order]
+        coded = to_numbers(table, place)
+        numbers, labels = coded.numbers, table[coded.numbers != NO_LABEL]
+        if coded.coding == "label" and name not in self.mappings:
+            known, positions = self._with_vocabulary(name, labels)
+            if stable := as_codes(known, place):
+                lookup = np.append(stable.numbers[positions], np.int32(NO_LABEL))
+                coded, numbers, labels = stable, lookup[numbers], known
         ends = np.cumsum([len(table) for table in tables])[:-1]
-        lookups = np.split(coded.numbers[np.argsort(order)][codes], ends)
-        labels = table[order][coded.numbers != NO_LABEL]
+        lookups = np.split(numbers[np.argsort(order)][codes], ends)
         return _Stored(blocks, list(lookups), dtype, coded, labels)
+
+    def _with_vocabulary(self, name: Hashable, held: Array) -> tuple[Array, Array]:
+        """Return the labels of the legend, and the places of those `held`."""
+        words = vocabulary(name, self.dataset.variables[name].attrs)
+        if not words or held.dtype.kind not in "UTO":
+            return held, np.arange(len(held))
+        both = np.concatenate([np.array(words, object), held.astype(object)])
+        positions, known = distinct(both, show(name))
+        return known, positions[len(words) :]
 
     def _time_dim(self) -> Hashable:
         """Choose the dimension that climate tools step through: dates, or durations."""
@@ -225,7 +309,7 @@ class Writer:
             self.levels[group] = name, index
             numbers = to_numbers(index, name).numbers
             attrs = {"long_name": f"flat index into ({', '.join(parts)})"}
-            if len(index) <= _MAX_FLAGS:
+            if len(index) <= MAX_LEGEND:
                 attrs |= _cf_attributes.flags(numbers, self._level_names(group, index))
             self.file.createDimension(name, len(index))
             target = self.file.createVariable(name, numbers.dtype, (name,), zlib=True)
@@ -267,7 +351,10 @@ class Writer:
         if not self._is_axis(name) and name not in self.bounds:
             if numbers.dtype.kind == "f":
                 options["fill_value"] = np.nan
-            elif source.coded.coding == "label" and NO_LABEL in numbers:
+            elif (
+                source.coded.coding in ("label", "code") and source.dtype.kind in "OMm"
+            ):
+                # Even if none is missing: another file, joined to this one, may differ.
                 options["fill_value"] = NO_LABEL
         if dims:
             options |= {"zlib": True, "complevel": 1, "shuffle": True}
@@ -291,6 +378,8 @@ class Writer:
         }
         if name in self.dataset.data_vars:
             entry["role"] = "data"
+        if self.space and len(shown.get(LABELS, "")) > _CDO_TEXT:
+            entry["labels"] = json.loads(shown[LABELS])
         if name in self.absent:
             entry["absent"] = self.absent[name]
         return entry | _attrs_entry(variable.attrs, shown, show(name))
@@ -324,12 +413,13 @@ class Writer:
                 {"standard_name"} if coded.coding == "time" else set()
             )
             shown = {k: v for k, v in shown.items() if k not in lost} | coded.attrs
-        if coded.coding == "label" and name not in self.mappings:
-            if len(source.labels) <= _MAX_FLAGS:
-                codes = np.arange(len(source.labels), dtype="i4")
-                shown |= _cf_attributes.flags(codes, source.labels)
+        if coded.coding in ("label", "code") and name not in self.mappings:
+            shown |= self._legend(name)
         elif "flag_values" in shown and not isinstance(shown["flag_values"], str):
             shown["flag_values"] = shown["flag_values"].astype(coded.numbers.dtype)
+        if coded.coding == "number":
+            words = {"legend": numbered_legend(self.dataset, name)}
+            shown = _cf_attributes.visible(words, ()) | shown
         if name in self.dataset.coords and coded.coding == "number":
             place = _cf_attributes.geographic(name, variable)
             plain = str(shown.get("units", "deg")).lower().startswith("deg")
@@ -345,6 +435,15 @@ class Writer:
             if located and sum(map(self._is_location, attached)) > 1:
                 shown["CDI_grid_type"] = "unstructured"
         return shown
+
+    def _legend(self, name: Hashable) -> Attrs:
+        """Return what explains the codes of labels to CF tools, and to people."""
+        coded, labels = self.stored[name].coded, self.stored[name].labels
+        if len(labels) > MAX_LEGEND:
+            return {}
+        codes = coded.numbers[coded.numbers != NO_LABEL]
+        words = {"legend": legend(self.dataset, name, codes, list(labels))}
+        return _cf_attributes.flags(codes, labels) | _cf_attributes.visible(words, ())
 
     def _is_location(self, name: Hashable) -> bool:
         variable = self.dataset.variables[name]
@@ -384,7 +483,7 @@ class Writer:
 
 
 def _choose_pairs(
-    blocks: Mapping[Hashable, list[Block]],
+    blocks: Mapping[Hashable, list[Block]], *, on_grid: bool
 ) -> tuple[dict[Hashable, str], Array | None]:
     """Choose how each variable fills the pairs left out, and the pairs to store."""
     ways, pairs = {}, None
@@ -393,12 +492,24 @@ def _choose_pairs(
             way: np.logical_or.reduce([part.pairs[way] for part in parts])
             for way in parts[0].pairs
         }
-        if needed:
-            ways[name] = way = min(needed, key=lambda way: needed[way].sum())
-            pairs = needed[way] if pairs is None else pairs | needed[way]
+        if not needed:
+            continue
+        if on_grid and max(shape := needed["none"].shape) <= _ALL_JUMPS:
+            jumps = np.eye(shape[0], shape[1]) == 0
+            needed = {way: marks | jumps for way, marks in needed.items()}
+        # A tile without data fits every way, and must choose as its neighbours do.
+        usual = _usual_way(name)
+        ways[name] = way = min(needed, key=lambda w: (needed[w].sum(), w != usual))
+        pairs = needed[way] if pairs is None else pairs | needed[way]
     if pairs is not None and pairs.size and not pairs.any():
         pairs[0, -1] = True  # One pair must tell the members with data from the rest.
     return ways, pairs
+
+
+def _usual_way(name: Hashable) -> str:
+    """Return how a variable fills the jumps that a member with data lacks."""
+    unused = FIELDS[str(name)].unused if name in FIELDS else np.nan
+    return {0.0: "zero", "": "empty"}.get(unused, "missing")
 
 
 def _attrs_entry(attrs: Mapping[Any, object], shown: Attrs, owner: str) -> Attrs:

@@ -159,7 +159,7 @@ def entry(**changes):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda f: f.setncattr("smxr_format", 2), "format 2, which is newer.*Upgrade"),
+        (lambda f: f.setncattr("smxr_format", 3), "format 3, which is newer.*Upgrade"),
         (lambda f: f.setncattr("smxr_format", "x"), "smxr_format is 'x'"),
         (lambda f: f.delncattr("smxr_manifest"), "'smxr_manifest' is missing"),
         (lambda f: f.setncattr("smxr_manifest", "{"), "inconsistent"),

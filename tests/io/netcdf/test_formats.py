@@ -16,7 +16,7 @@ FORMATS = Path(__file__).parents[2] / "formats"
 NAN = np.nan
 
 
-def model_1():
+def sample_model():
     """An invented model: the sea cell has data in both seasons, the land cell none."""
 
     def members(dims, sea, land, **attrs):
@@ -61,7 +61,7 @@ def model_1():
     return xr.Dataset(variables, coords, attrs)
 
 
-def result_1():
+def sample_result():
     coords = {
         "lead_time": ("lead_time", [24.0, 0.5], {"units": "hours"}),
         "time": [cftime.Datetime360Day(2050, 2, 30)],
@@ -72,7 +72,8 @@ def result_1():
 
 
 @pytest.mark.parametrize(
-    ("name", "expected"), [("model-1.nc", model_1), ("result-1.nc", result_1)]
+    ("name", "expected"), [("model", sample_model), ("result", sample_result)]
 )
-def test_released_files_load_whole(name, expected):
-    assert_same(smxr.load(FORMATS / name), expected())
+@pytest.mark.parametrize("version", [1, 2])
+def test_released_files_load_whole(name, expected, version):
+    assert_same(smxr.load(FORMATS / f"{name}-{version}.nc"), expected())

@@ -35,7 +35,7 @@ def test_identified_models_come_back(identified):
 @needs_cdo
 def test_cdo_reads_identified_models(identified):
     for path, model in identified.items():
-        assert cdo("showname", path) == list(model.data_vars)
+        assert cdo("showname", path) == [*model.data_vars, "smxr_layout"]
 
 
 @needs_checker

@@ -61,7 +61,8 @@ def test_files_follow_cf(saved):
 @pytest.mark.parametrize("name", GRIDDED)
 def test_cdo_reads_every_variable(saved, name):
     obj = GRIDDED[name]
-    expected = list(obj.data_vars) if isinstance(obj, xr.Dataset) else [obj.name]
+    is_model = isinstance(obj, xr.Dataset)
+    expected = [*obj.data_vars, "smxr_layout"] if is_model else [obj.name]
     assert cdo("showname", saved[name]) == expected
 
 
@@ -89,17 +90,19 @@ def test_cdo_steps_through_lead_time(saved):
 
 
 def test_pairs_that_occur_form_one_dimension(saved):
-    with xr.open_dataset(saved["grid"]) as file:
-        assert file.attrs["smxr_format"] == 1
-        assert file.transition_probability.dims == ("transition", "lat", "lon")
+    with xr.open_dataset(saved["single"]) as file:
         assert file.transition.values.tolist() == [1, 2, 3, 7]
+        assert file.transition_probability.values.tolist() == [0.25, 0.75, 1, 1]
+
+
+def test_a_grid_has_a_level_for_every_jump(saved):
+    with xr.open_dataset(saved["grid"]) as file:
+        assert file.attrs["smxr_format"] == 2
+        assert file.transition_probability.dims == ("transition", "lat", "lon")
+        assert file.transition.values.tolist() == [1, 2, 3, 5, 6, 7]
         assert file.transition.flag_meanings.split()[0] == "01_to_NA"
-        assert file.transition_probability[:, 1, 1].values.tolist() == [
-            0.25,
-            0.75,
-            1,
-            1,
-        ]
+        cell = file.transition_probability[:, 1, 1]
+        assert cell.values.tolist() == [0.25, 0.75, 1, 0, 0, 1]
         assert file.state.dtype == np.int32
         assert file.state.flag_meanings == "01 NA sztorm_ge_8_B"
         assert json.loads(file.state.smxr_labels) == ["01", "NA", "sztorm ≥ 8°B"]
