@@ -50,7 +50,7 @@ def lazy_arrays(values: "da.Array", job: Job) -> dict[str, "da.Array"]:
     template = job.finish(nothing, 0, (1,))
     cell_bytes = sum(array.nbytes for array in template.values())
     row_bytes = cell_bytes * math.prod(values.shape[1:-1])
-    whole = is_small(values) and row_bytes <= _MODEL_CHUNK_BYTES
+    whole = is_small(values) and (values.ndim == 2 or row_bytes <= _MODEL_CHUNK_BYTES)
     rows_given = values.chunks[0]
     values = values.rechunk(-1) if whole else job.sampling.regular(values)
     *space, time = values.chunks

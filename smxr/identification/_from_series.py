@@ -48,7 +48,7 @@ class SeriesRequest:
     options: IdentifyOptions
     bootstrap: Bootstrap | None
 
-    def job(self, valid: Sequence[Array]) -> "SeriesJob":
+    def job(self, valid: Sequence[Array] | None) -> "SeriesJob":
         """Prepare for series that have the `valid` masks; with none, for the axis."""
         unit, plan = self.axis.unit, None
         sampling = find_sampling(self.axis, valid, self.step)

@@ -29,7 +29,7 @@ from smxr.observations._from_pandas import as_xarray
 from smxr.observations._sojourn_table import read_sojourn_table
 from smxr.observations._state_codes import recorded, series_labels
 from smxr.observations._time_axis import calendar_groups, on_time_axis
-from smxr.observations.series._sampling import read_step, valid_masks
+from smxr.observations.series._sampling import masks_at_hand, read_step
 
 # Atoms of an empirical law on a grid, where dask must know every shape beforehand. On
 # hourly records this many keep transient probabilities within 0.01 of the unmerged.
@@ -238,7 +238,7 @@ def _from_series(
         options=options,
         bootstrap=bootstrap,
     )
-    job = request.job([] if data.chunks else valid_masks(data.values))
+    job = request.job(masks_at_hand(data.data if data.chunks else data.values))
     if job.sampling.note:
         warn(job.sampling.note)
     cells = math.prod(data.shape[:-1])
@@ -257,7 +257,8 @@ def _from_series(
         variables = job.run(data.values)
     coords = {k: v.variable for k, v in data.coords.items() if axis.dim not in v.dims}
     dims = [*data.dims[:-1], *by]
-    return _Identified(variables, options, dims, coords | calendar, job.sampling.step)
+    step = 0 if job.sampling.provisional else job.sampling.step
+    return _Identified(variables, options, dims, coords | calendar, step)
 
 
 def _grid_atoms(groups: int) -> int:

@@ -16,7 +16,7 @@ from smxr.identification._seasonal_job import SeasonalRequest
 from smxr.model._annual_terms import term_names
 from smxr.model._schema import assemble
 from smxr.observations._state_codes import series_labels
-from smxr.observations.series._sampling import valid_masks
+from smxr.observations.series._sampling import masks_at_hand
 from smxr.seasonal._calendar import dated_states
 
 _MOST_HARMONICS = 6  # Waves of two months; the penalty flattens shorter ones anyway.
@@ -106,7 +106,7 @@ def identify_seasonal_members(
         bootstrap=bootstrap,
         single=data.ndim == 1,
     )
-    job = request.job([] if data.chunks else valid_masks(data.values))
+    job = request.job(masks_at_hand(data.data if data.chunks else data.values))
     if job.sampling.note:
         warn(job.sampling.note)
     variables: dict[str, DuckArray]

@@ -51,7 +51,7 @@ class SeasonalRequest:
     single: bool  # Too short a record is then an error, not a NaN.
     bins: int | None = None  # Of the model's arrays, once a first plan has set them.
 
-    def job(self, valid: Sequence[Array]) -> "SeasonalJob":
+    def job(self, valid: Sequence[Array] | None) -> "SeasonalJob":
         """Prepare for series that have the `valid` masks; with none, for the axis."""
         axis, days = self.axis, calendar_days(self.axis)
         sampling = find_sampling(axis, valid)

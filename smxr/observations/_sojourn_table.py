@@ -71,7 +71,10 @@ class SojournTable:
     @property
     def dated(self) -> bool:
         """Whether the sojourns' starts are given, as dates."""
-        return "start" in self.source and is_dated(self.source["start"].array)
+        if "start" not in self.source:
+            return False
+        start = self.source["start"]
+        return is_dated(start.to_numpy() if start.dtype == object else start.array)
 
     def column(self, name: Hashable) -> pd.Series:
         """Return any column of the user's table, in the order of the entries."""

@@ -120,7 +120,10 @@ def test_the_table_of_a_series_gives_the_same_model(by):
     values[500:700] = np.nan
     hours = series(values, step="3h")
     days = hours.assign_coords(time=("time", np.arange(6000) / 8, {"units": "days"}))
-    for states in [hours] if by else [hours, days]:
+    noleap = hours.assign_coords(
+        time=xr.date_range("2020", periods=6000, freq="3h", calendar="noleap")
+    )
+    for states in [hours] if by else [hours, days, noleap]:
         listed = smxr.sojourns(states, time_unit="hours")
         xr.testing.assert_allclose(
             identify(listed, by=by, families="empirical").mean_sojourn,

@@ -39,6 +39,7 @@ class Sampling:
     era_gap: Array  # The missing steps before it, if they are its own era's step.
     slots: Slots | None  # None if every time of the axis is a step of its own.
     note: str  # What the user should know of all this; empty if there is nothing.
+    provisional: bool  # Whether `step` only holds the place of one yet to be found.
 
     def regular(self, values: DuckArray) -> DuckArray:
         """Put ``(..., times)``, NumPy or dask, on the step."""
@@ -77,6 +78,18 @@ def valid_masks(values: DuckArray) -> list[Array]:
     return list({mask.tobytes(): mask for mask in valid if mask.any()}.values())
 
 
+def masks_at_hand(values: DuckArray) -> list[Array] | None:
+    """Return the `valid_masks` that cost no computing: of a lazy array, none.
+
+    None stands for small lazy stations. Their axis is a blend of their own times, and
+    says little, so their plan is provisional until they are computed.
+    """
+    if isinstance(values, np.ndarray):
+        return valid_masks(values)
+    stations = values.ndim == 2 and 1 < len(values) <= _MOST_STATIONS
+    return None if stations and is_small(values) else []
+
+
 def read_step(given: Duration | None, unit: str, name: str) -> float | None:
     """Read the argument `name` as a step in `unit`, if it was given."""
     step = None if given is None else duration(given, unit, name)
@@ -88,10 +101,10 @@ def read_step(given: Duration | None, unit: str, name: str) -> float | None:
 
 
 def find_sampling(
-    axis: TimeAxis, valid: Sequence[Array] = (), step: float | None = None
+    axis: TimeAxis, valid: Sequence[Array] | None, step: float | None = None
 ) -> Sampling:
     """Plan for a given `step`, or find it from the `valid` masks or else the axis."""
-    columns = np.arange(len(axis.offset))
+    columns, waiting, valid = np.arange(len(axis.offset)), valid is None, valid or ()
     if len(columns) < (2 if step is None else 1):
         raise InputError(
             f"The series has {len(columns)} samples along '{axis.dim}', too few to "
@@ -101,6 +114,8 @@ def find_sampling(
     coarser = np.zeros(len(columns))
     if len(columns) > 1:
         found, coarser = measured_step(axis.offset, valid, chosen)
+        if waiting and np.isnan(found):
+            found = float(np.median(np.diff(axis.offset)))
         if step is None and np.isnan(found):
             raise InputError(_no_step(axis))
         seconds = seconds_in(axis.unit)
@@ -117,7 +132,8 @@ def find_sampling(
         coarser = np.maximum.reduceat(coarser, slots.first)
     era_gap = np.ceil(coarser / step - 1 - JITTER).clip(0).astype(int)
     settled = given or (chosen is not None and alike(step, chosen))
-    note = "" if settled else _note(axis, valid, step, slots, era_gap)
+    provisional = waiting and slots is not None and not settled
+    note = "" if settled or provisional else _note(axis, valid, step, slots, era_gap)
     return Sampling(
         step=step,
         position=position,
@@ -125,6 +141,7 @@ def find_sampling(
         era_gap=era_gap,
         slots=slots,
         note=note,
+        provisional=provisional,
     )
 
 

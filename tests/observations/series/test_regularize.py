@@ -277,6 +277,17 @@ def test_a_slower_variable_on_a_grid_is_found_or_reported(held):
     assert figures(model.isel(y=1, x=2).compute()) == pytest.approx([0.5, 24, 0.25])
 
 
+def test_lazy_stations_with_times_of_their_own_warn_once_and_rightly():
+    stations = [smxr.classify(waves(HOURS + minute), [2]) for minute in (0, 13, 26)]
+    states = xr.concat(stations, "station", join="outer").chunk(time=500)
+    with no_compute():
+        model = smxr.identify(states, **OPTIONS)
+    with pytest.warns(smxr.SmxrWarning, match="step of 1 hour") as caught:
+        model = model.compute()
+    assert len(caught) == 1 and "resolution" not in model.attrs
+    assert figures(model.isel(station=2)) == pytest.approx([0.5, 24, 0.25])
+
+
 def test_a_real_buoy_that_reports_each_wave_height_twice(shared):
     data = smxr.read_series(shared("data/series/46097.txt"))
     with pytest.warns(smxr.SmxrWarning, match="step of 1 hour"):
