@@ -1,12 +1,39 @@
 """Sizes past which smxr refuses at once, before it allocates much."""
 
-from smxr._errors import InputError
+import contextlib
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+
+from smxr._errors import InputError, listing
 
 # More distinct values than this are measurements or identifiers, not states.
 MAX_STATES = 1_000
 # Members x states x states that one in-memory model, or one dask chunk, may hold:
 # 1.6 GB in each variable.
 MAX_MODEL_ENTRIES = 200_000_000
+# More states than this are allowed, but are more often whole centimetres or knots.
+_LIKELY_STATES = 100
+# Entries of a single member. Identification can work through a grid in batches, but
+# needs several arrays of one member at once.
+_MAX_MEMBER_ENTRIES = 50_000_000
+# Transitions in all groups, if these have hardly more than a row each. Each transition
+# takes some hundred bytes.
+_MAX_TINY_GROUP_ENTRIES = 2_000_000
+MAX_TIMES = 10_000_000  # In one prediction. No plot or integral needs more.
+# Of a packed table. Reading takes over 100 bytes a row, which the size of a well packed
+# file does not betray.
+MAX_PACKED_ROWS = 50_000_000
+
+
+@contextlib.contextmanager
+def within_memory(remedy: str) -> Iterator[None]:
+    """Explain a lack of memory, on a machine with less than the limits allow for."""
+    try:
+        yield
+    except MemoryError as error:
+        detail = f" ({error})" if str(error) else ""
+        message = f"This needs more memory than is free{detail}. {remedy}."
+        raise InputError(message) from None
 
 
 def check_states(count: int, source: str) -> None:
@@ -23,12 +50,63 @@ def check_model_size(members: int, states: int, depth: int = 1) -> None:
     """Refuse a model too large for memory; `depth` counts values per transition."""
     check_states(states, "The model")
     entries = members * states * states * depth
-    if entries > MAX_MODEL_ENTRIES:
+    many = states > _LIKELY_STATES
+    limit = MAX_MODEL_ENTRIES
+    if many:
+        limit = min(limit, members * _MAX_MEMBER_ENTRIES)
+    if entries > limit:
+        remedy = (
+            "If the states are measurements, such as wave heights in centimetres, turn "
+            "them into a few states with smxr.classify first. Otherwise take fewer "
+            "members at a time, or fewer atoms with max_atoms="
+            if many
+            else "Use fewer states or groups, or chunk the input with dask so that the "
+            "model is built piece by piece"
+        )
         raise InputError(
             f"A model of {members:,} members and {states:,} states would hold "
-            f"{entries:,} entries in one array; the limit is {MAX_MODEL_ENTRIES:,}. "
-            "Use fewer states or groups, or chunk the input with dask so that the "
-            "model is built piece by piece."
+            f"{entries:,} entries in one array; the limit is {limit:,}. {remedy}."
+        )
+
+
+def check_groups(groups: Mapping[Hashable, int], rows: int, states: int) -> None:
+    """Refuse a large model with a member for nearly each row of a table.
+
+    `groups` has the number of values in each column of ``by``.
+    """
+    members = math.prod(groups.values())
+    if 2 * members > rows and members * states**2 > _MAX_TINY_GROUP_ENTRIES:
+        raise InputError(
+            f"by= makes {members:,} groups of {rows:,} rows, too few in each for a "
+            f"model. Is {listing([max(groups, key=groups.__getitem__)])} a row number "
+            "or an identifier? Leave it out of by=, to pool the rows."
+        )
+    check_model_size(members, states)
+
+
+def check_times(times: object, name: str) -> None:
+    """Refuse too many times for one prediction, before a conversion copies them."""
+    count = len(times) if isinstance(times, Sequence) else getattr(times, "size", 1)
+    if count > MAX_TIMES:
+        raise InputError(
+            f"{name} has {count:,} values; the limit is {MAX_TIMES:,}. Ask for a few "
+            "thousand and interpolate between them, or call for a part at a time."
+        )
+
+
+def check_result_size(members: int, sizes: Mapping[str, int]) -> None:
+    """Refuse a result too large for memory; `sizes` are those of one member's."""
+    each = math.prod(sizes.values())
+    if sizes and members * each > MAX_MODEL_ENTRIES:
+        longest = max(sizes, key=sizes.__getitem__)
+        remedy = f"Chunk the model with dask, to {MAX_MODEL_ENTRIES // each:,} members"
+        if each > MAX_MODEL_ENTRIES:
+            most = MAX_MODEL_ENTRIES // (members * each // sizes[longest])
+            remedy = f"Ask for {max(most, 1):,} values along {longest!r}"
+        raise InputError(
+            f"The result would hold {members * each:,} values in one array, for "
+            f"{members:,} members and the sizes {dict(sizes)}; the limit is "
+            f"{MAX_MODEL_ENTRIES:,}. {remedy} or fewer at a time."
         )
 
 

@@ -45,6 +45,7 @@ def lazy_arrays(values: "da.Array", job: Job) -> dict[str, "da.Array"]:
 
     if values.ndim == 1:
         return {k: array[0] for k, array in lazy_arrays(values[None], job).items()}
+    job.check_size(1)
     # One missing sample shows the types and the trailing shapes of all arrays.
     nothing: Any = job.scanner.scan(np.full((1, 1), np.nan))
     template = job.finish(nothing, 0, (1,))

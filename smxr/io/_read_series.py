@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import xarray as xr
 
 from smxr._errors import InputError, listing, warn
+from smxr._limits import within_memory
 from smxr.io._gridded_records import read_grids
 from smxr.io._paths import PathLike, find_files
 from smxr.io._series_request import SeriesRequest, as_names
@@ -114,7 +115,8 @@ def read_series(
     ]
     grids = [source for source in sources if source.format in _GRIDDED]
     if not grids:
-        return read_tables(sources, request, options)
+        with within_memory("Read fewer files at a time, or split them into parts"):
+            return read_tables(sources, request, options)
     kind = f"{grids[0]} is {_GRIDDED[grids[0].format]}"
     if tables := [source for source in sources if source.format not in _GRIDDED]:
         raise InputError(f"{kind}, but {tables[0]} is not. Read each kind by itself.")

@@ -16,6 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Literal, TypeAlias
 
 from smxr._errors import FileError, InputError, SmxrError, listing
+from smxr._limits import MAX_PACKED_ROWS
 from smxr.io._paths import NETCDF, ZARR_MARKERS, read_bytes
 
 Format: TypeAlias = Literal["netcdf", "zarr", "parquet", "table"]
@@ -64,13 +65,17 @@ class Source:
         """Return the unpacked content."""
         if self._is_plain():
             return read_bytes(self.path)
-        content = bytearray()
+        blocks, size, rows = [], 0, 0
         with self._open() as file:
-            while len(content) <= _MAX_UNPACKED and (block := file.read(2**24)):
-                content += block
-        if len(content) > _MAX_UNPACKED:
-            raise InputError(f"{self} unpacks to more than 2 GB. Split it into parts.")
-        return bytes(content)
+            while block := file.read(2**24):
+                blocks.append(block)
+                size, rows = size + len(block), rows + block.count(b"\n")
+                if size > _MAX_UNPACKED or rows > MAX_PACKED_ROWS:
+                    raise InputError(
+                        f"{self} unpacks to more than 2 GB or {MAX_PACKED_ROWS:,} "
+                        "rows. Split it into parts."
+                    )
+        return b"".join(blocks)
 
     def on_disk(self) -> Path:
         """Return a path with the unpacked content, for libraries that need one."""

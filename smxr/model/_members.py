@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from smxr._errors import InputError
+from smxr._limits import check_result_size, within_memory
 from smxr._progress import progress
 from smxr._question import STATE_SETS, in_words
 from smxr._types import Array
@@ -20,6 +21,7 @@ from smxr.model._schema import (
     FIELDS,
     LAW_FIELDS,
     REQUIRED,
+    SEASONAL_FIELDS,
     extra_dims,
     is_seasonal,
     labels_of,
@@ -28,7 +30,6 @@ from smxr.model._schema import (
     time_unit,
 )
 from smxr.model._validate import (
-    INPUT_TOLERANCE,
     aligned,
     check_laws,
     check_rates,
@@ -44,7 +45,8 @@ _NEEDS_LAWS = (
 # Transitions that a kernel gets at a time: an (m, n, n) array is then 2 MB, so its
 # temporaries stay small however large the grid is.
 _TRANSITIONS_PER_BLOCK = 1 << 18
-_ATOMS_PER_TRANSITION = 16  # So many atoms take about a transition's working memory.
+# So many atoms, or values of a result, take about a transition's working memory.
+_VALUES_PER_TRANSITION = 16
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,8 @@ def checked(
 ) -> xr.Dataset:
     """Check a model on entry to a public function, without loading lazy data.
 
+    A lazy model comes back with the same checks waiting in each of its chunks.
+
     A seasonal model passes only if the function says that it has a `seasonal` meaning.
     Its rates then stand in for `laws`.
     """
@@ -97,21 +101,77 @@ def checked(
         raise InputError(
             f"This needs sojourn laws, but the model has means only. {_NEEDS_LAWS}."
         )
-    if not any(model[k].chunks for k in (*REQUIRED, "family") if k in model):
-        check_values(model)
-        if is_seasonal(model):
-            check_rates(model)
-        if laws:
-            names = model.variables["family"].copy(data=text(model["family"].values))
-            refuse_bare(
-                model,
-                (model.variables["transition_probability"] > 0) & (names == ""),
-                names,
-                "This needs a family for every possible jump",
-                _NEEDS_LAWS,
-            )
-            check_laws(model)
+    names = [*REQUIRED, *(LAW_FIELDS if laws else ())]
+    names += SEASONAL_FIELDS if is_seasonal(model) else ()
+    names = [name for name in names if name in model]
+    if any(model.variables[name].chunks for name in names):
+        return _checked_later(model, names)
+    _check_numbers(model, laws=laws)
     return model
+
+
+def _check_numbers(model: xr.Dataset, *, laws: bool) -> None:
+    """Check the values of an aligned model in memory."""
+    check_values(model)
+    if is_seasonal(model):
+        check_rates(model)
+    if laws:
+        names = model.variables["family"].copy(data=text(model["family"].values))
+        refuse_bare(
+            model,
+            (model.variables["transition_probability"] > 0) & (names == ""),
+            names,
+            "This needs a family for every possible jump",
+            _NEEDS_LAWS,
+        )
+        check_laws(model)
+
+
+def _checked_later(model: xr.Dataset, names: list[str]) -> xr.Dataset:
+    """Make each chunk of the jump probabilities wait for a check of its members.
+
+    Everything that is computed from a model needs those. The check sees the variables
+    `names`, and the labels of the chunk, by which an error gives the place.
+    """
+    import dask.array
+
+    parts: dict[Hashable, xr.Variable] = {k: model.variables[k] for k in names}
+    for dim in dict.fromkeys(dim for k in names for dim in model.variables[k].dims):
+        parts[dim] = xr.Variable([dim], model[dim].values)
+    operands: list[Any] = []
+    for part in parts.values():
+        whole = {dim: -1 for dim in part.dims if dim in CORE}
+        operands += [part.chunk(whole).data, part.dims]
+    prob = model.variables["transition_probability"]
+    layout = {name: part.dims for name, part in parts.items()}
+    data = dask.array.blockwise(
+        functools.partial(_check_chunk, layout=layout),
+        prob.dims,
+        *operands,
+        concatenate=True,
+        meta=np.empty((0,) * prob.ndim, prob.dtype),
+        token="check-model",
+    )
+    # As the model's other variables are, or xarray would call its chunks inconsistent.
+    chunks = {dim: n for part in parts.values() for dim, n in part.chunksizes.items()}
+    data = data.rechunk([chunks.get(dim, -1) for dim in prob.dims])
+    return model.assign(transition_probability=prob.copy(data=data))
+
+
+def _check_chunk(
+    *arrays: Array, layout: Mapping[Hashable, tuple[Hashable, ...]]
+) -> Array:
+    """Check the variables that `layout` names; return the jump probabilities."""
+    chunk = xr.Dataset(
+        {k: (layout[k], array) for k, array in zip(layout, arrays, strict=True)}
+    )
+    try:
+        _check_numbers(chunk, laws="family" in chunk)
+    except InputError as error:
+        raise InputError(
+            f"{error} This is in one chunk; smxr.validate(model) checks them all."
+        ) from None
+    return chunk["transition_probability"].values
 
 
 def map_members(
@@ -141,6 +201,8 @@ def map_members(
         for array, core_dims in zip(arrays, core, strict=True)
     ]
     lengths = {str(dim): size for dim, size in model.sizes.items()} | dict(sizes or {})
+    shape = tuple(lengths[dim] for dim in dims)
+    check_result_size(_members_at_once(arrays), dict(zip(dims, shape, strict=True)))
     parameters = model["parameter"].values if "parameters" in names else ()
     run = functools.partial(
         _run,
@@ -148,7 +210,7 @@ def map_members(
         names=names,
         ranks=[len(core_dims) for core_dims in core],
         parameters=[str(name) for name in parameters],
-        shape=tuple(lengths[dim] for dim in dims),
+        shape=shape,
     )
     result = xr.apply_ufunc(
         run,
@@ -201,6 +263,18 @@ def finish(
     return result
 
 
+def _members_at_once(arrays: Sequence[xr.DataArray]) -> int:
+    """Count the members in the largest chunk of arrays that broadcast together."""
+    whole: dict[Hashable, int] = {}
+    chunked: dict[Hashable, int] = {}
+    for array in arrays:
+        whole |= array.sizes
+        for dim, sizes in array.variable.chunksizes.items():
+            chunked[dim] = min(max(sizes), chunked.get(dim, whole[dim]))
+    return math.prod(n for dim, n in (whole | chunked).items() if dim not in CORE)
+
+
+@within_memory("Ask for fewer times or members at once, or chunk the model with dask")
 def _run(
     *inputs: ArrayLike,
     kernel: Callable[..., Array],
@@ -228,8 +302,8 @@ def _run(
     prob = flat[names.index("transition_probability")]
     present = np.flatnonzero(~np.isnan(prob).all(axis=(1, 2)))
     result = np.full((len(prob), *shape), np.nan)
-    largest = max(map(math.prod, cores))
-    transitions = max(math.prod(prob.shape[1:]), largest // _ATOMS_PER_TRANSITION)
+    largest = max(map(math.prod, [*cores, shape]))
+    transitions = max(math.prod(prob.shape[1:]), largest // _VALUES_PER_TRANSITION)
     block_size = max(1, _TRANSITIONS_PER_BLOCK // transitions)
     for start in progress(range(0, len(present), block_size), "predicting"):
         rows = present[start : start + block_size]
@@ -240,27 +314,13 @@ def _run(
 
 
 def _members(arrays: dict[str, Array], parameters: list[str]) -> Members:
-    """Check a block of the model's variables, and make its sums exactly 1."""
+    """Gather a block of a checked model's variables, and make its sums exactly 1."""
     initial, prob, mean = (arrays[name].astype(float) for name in REQUIRED)
     mean = np.where(prob > 0, mean, 0.0)
     total, start = prob.sum(axis=-1, keepdims=True), initial.sum(axis=-1, keepdims=True)
-    # A lazy model is seen here for the first time.
-    if not (
-        ((abs(total - 1) <= INPUT_TOLERANCE) | (total == 0)).all()
-        and (abs(start - 1) <= INPUT_TOLERANCE).all()
-        and min(prob.min(), initial.min(), mean.min()) >= 0
-        and np.isfinite(mean).all()
-        and not prob.diagonal(axis1=1, axis2=2).any()
-    ):
-        raise InputError(
-            "The model has invalid probabilities or means. Call smxr.validate(model) "
-            "to see the place and the value."
-        )
     laws = None
     if "family" in arrays:
         family = np.where(prob > 0, text(arrays["family"]), "")
-        if ((family == "") & (prob > 0)).any():
-            raise InputError(f"A possible jump has no sojourn law. {_NEEDS_LAWS}.")
         values = {k: arrays["parameters"][..., i] for i, k in enumerate(parameters)}
         values |= {k: v for k, v in arrays.items() if "atom" in FIELDS[k].dims}
         laws = Laws(family, values)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from smxr._durations import as_durations, duration, time_unit_name
 from smxr._errors import InputError, choices, listing, show
-from smxr._limits import check_model_size, check_states
+from smxr._limits import check_groups, check_model_size, check_states
 from smxr._ragged import group_starts
 from smxr._types import Array, Duration, Label
 from smxr.model._schema import CORE, FIELDS, label_array
@@ -124,7 +124,7 @@ def read_sojourn_table(
     count = checks.count()
     elapsed = checks.elapsed(durations, unit=unit, factor=factor)
     groups, member = _groups(table, by)
-    check_model_size(math.prod(map(len, groups.values())), len(labels))
+    check_groups({k: len(v) for k, v in groups.items()}, len(table), len(labels))
     order, realization = _realizations(table, member, state, next_state)
     if not count.all():
         kept = count[order] > 0

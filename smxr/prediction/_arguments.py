@@ -7,6 +7,7 @@ import xarray as xr
 
 from smxr._durations import durations
 from smxr._errors import InputError
+from smxr._limits import check_times
 from smxr._types import Array, Durations, States
 from smxr.model._members import map_members
 from smxr.model._schema import labels_of, state_mask, time_unit
@@ -26,6 +27,7 @@ def over_lead_times(
     With `when` the model is seasonal, and the kernel one for `map_rates`.
     """
     unit = time_unit(model)
+    check_times(times, "times")
     values = durations(times, unit, "times")
     if values.ndim > 1 or not values.size:
         raise InputError(
@@ -61,6 +63,7 @@ def chosen_states(model: xr.Dataset, chosen: States, name: str) -> Array:
 
 def read_lengths(length: Durations, unit: str) -> Array:
     """Read the length of a window, or a flat list of them."""
+    check_times(length, "length")
     values = durations(length, unit, "length")
     if values.ndim > 1 or not values.size:
         raise InputError(

@@ -1,5 +1,7 @@
 """The laws of single sojourns, as functions of time."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
@@ -7,6 +9,8 @@ from smxr._types import Array, Durations
 from smxr.model._members import Members, checked, finish
 from smxr.model._schema import PAIR, STATE
 from smxr.prediction._arguments import over_lead_times
+
+_VALUES_AT_A_TIME = 1 << 22  # 32 MB for each temporary of a family's formula.
 
 
 def transition_rates(model: xr.Dataset, times: Durations) -> xr.DataArray:
@@ -71,12 +75,24 @@ def sojourn_cdf(model: xr.Dataset, times: Durations) -> xr.DataArray:
 
 
 def _rates(members: Members, times: Array) -> Array:
-    return np.moveaxis(members.laws.at("hazard", times), -1, 1)
+    """``(m, times, n, n)``."""
+    result = np.empty((*members.probability.shape, len(times)))
+    for part in _parts(times, members):
+        result[..., part] = members.laws.at("hazard", times[part])
+    return np.moveaxis(result, -1, 1)
 
 
 def _cdf(members: Members, times: Array) -> Array:
+    """``(m, times, n)``."""
     result = np.zeros((*members.initial.shape, len(times)))
     for j in np.flatnonzero(members.probability.any(axis=(0, 1))):
-        cdf = members.laws[:, :, j].at("cdf", times, fill=0.0)
-        result += members.probability[:, :, j, None] * cdf
-    return np.minimum(result, 1).mT
+        for part in _parts(times, members):
+            cdf = members.laws[:, :, j].at("cdf", times[part], fill=0.0)
+            result[..., part] += members.probability[:, :, j, None] * cdf
+    return np.minimum(result, 1, out=result).mT
+
+
+def _parts(times: Array, members: Members) -> Iterator[slice]:
+    """Cut the times into parts, at each of which all laws can be evaluated at once."""
+    step = max(1, _VALUES_AT_A_TIME // members.probability.size)
+    return (slice(first, first + step) for first in range(0, len(times), step))

@@ -71,3 +71,17 @@ def test_old_laws_are_replaced_lazily():
 def test_bad_assumptions(family, shape, message):
     with pytest.raises(smxr.SmxrError, match=message):
         smxr.assume_laws(MODEL, family, **shape)
+
+
+@pytest.mark.filterwarnings("ignore::smxr.SmxrWarning")  # Of the fit.
+def test_nothing_is_left_of_the_old_fit():
+    lengths = np.random.default_rng(0).geometric(0.3, 400)
+    values = np.repeat(np.arange(400) % 2, lengths)
+    time = xr.date_range("2001", periods=len(values), freq="h")
+    states = xr.DataArray(values, {"time": time})
+    fitted = smxr.identify(states, time_unit="hours", families="gamma")
+    means = smxr.identify(states, time_unit="hours", families=None)
+    assert "unseen_mass" in fitted
+    assumed = smxr.assume_laws(fitted, "exponential")
+    new = {"family", "parameters", "transition_probability_se"}
+    assert set(assumed) == set(means) - {"fit_status"} | new

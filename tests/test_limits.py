@@ -1,0 +1,42 @@
+"""Input that would exhaust the memory is refused, with the remedy that fits it."""
+
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import smxr
+from smxr.io import _sources
+
+
+def test_a_row_number_is_no_group():
+    states = np.arange(20_001) % 12
+    table = pd.DataFrame({"state": states[:-1], "next_state": states[1:]})
+    table = table.assign(duration=2.0, ship="A", row=table.index)
+    with pytest.raises(smxr.SmxrError, match=r"20,000 groups of 20,000 rows.*Is 'row'"):
+        smxr.identify(table, time_unit="hours", by=["ship", "row"])
+    pooled = smxr.identify(table, time_unit="hours", by="ship", families=None)
+    np.testing.assert_allclose(smxr.mean_state_sojourn(pooled), 2)
+
+
+@pytest.mark.parametrize(("cells", "lazy"), [(1, False), (30, False), (30, True)])
+def test_centimetres_are_sent_to_classify(cells, lazy):
+    heights = np.random.default_rng(0).integers(0, 900, (8_000, cells))
+    time = xr.date_range("2001", periods=len(heights), freq="h")
+    waves = xr.DataArray(heights, {"time": time}, ["time", "buoy"])
+    if lazy:
+        pytest.importorskip("dask")
+        waves = waves.chunk(buoy=1)
+    with pytest.raises(smxr.SmxrError, match=r"900 states.*smxr\.classify") as caught:
+        smxr.identify(waves, time_unit="hours")
+    assert "dask" not in str(caught.value)
+
+
+def test_a_packed_log_of_too_many_rows(tmp_path, monkeypatch):
+    monkeypatch.setattr(_sources, "MAX_PACKED_ROWS", 1_000)
+    path = tmp_path / "log.csv.gz"
+    path.write_bytes(gzip.compress(b"state,duration\n" + b"up,9\ndown,1\n" * 600))
+    with pytest.raises(smxr.SmxrError, match=r"1,000 rows\. Split it"):
+        smxr.read_log(path, time_unit="hours")
