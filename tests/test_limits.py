@@ -40,3 +40,13 @@ def test_a_packed_log_of_too_many_rows(tmp_path, monkeypatch):
     path.write_bytes(gzip.compress(b"state,duration\n" + b"up,9\ndown,1\n" * 600))
     with pytest.raises(smxr.SmxrError, match=r"1,000 rows\. Split it"):
         smxr.read_log(path, time_unit="hours")
+
+
+@pytest.mark.parametrize(
+    "read", [smxr.read_series, lambda path: smxr.read_log(path, time_unit="hours")]
+)
+def test_a_table_that_memory_cannot_hold(read, tmp_path, monkeypatch):
+    monkeypatch.setattr(_sources.Source, "read", lambda _: bytes(2**60))
+    (tmp_path / "log.csv").write_text("state,duration\nup,9\n")
+    with pytest.raises(smxr.SmxrError, match=r"more memory than is free.*[Ss]plit"):
+        read(tmp_path / "log.csv")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from smxr._errors import InputError, listing
+from smxr._limits import within_memory
 from smxr._types import Array, Date, Duration, Label
 from smxr.io._paths import PathLike, find_files
 from smxr.io.event_log._from_frame import frame_table
@@ -159,25 +160,34 @@ def read_log(
         missing=missing,
     )
     given = check_columns(columns)
-    if isinstance(path, pd.DataFrame):
-        table: RawTable = frame_table(path, reader_options, options.time_unit)
-    else:
-        table = _read_file(
-            path, reader_options, given, lifetimes=from_state is not None
+    with within_memory("Split the log by unit, and join the tables with pandas.concat"):
+        if isinstance(path, pd.DataFrame):
+            table: RawTable = frame_table(path, reader_options, options.time_unit)
+        else:
+            table = _read_file(
+                path, reader_options, given, lifetimes=from_state is not None
+            )
+        log = Log(table, options, given)
+        find_roles(log)
+        find_status(log)
+        rows, states, realizations, timing = _read_rows(log)
+        rows = sort_rows(rows, table)
+        if visits:
+            return visit_table(
+                log,
+                rows,
+                states=states.labels,
+                realizations=realizations,
+                timing=timing,
+            )
+        sojourns = _as_sojourns(log, rows, states=states, timing=timing)
+        return sojourn_table(
+            log,
+            sojourns,
+            states=states.labels,
+            realizations=realizations,
+            timing=timing,
         )
-    log = Log(table, options, given)
-    find_roles(log)
-    find_status(log)
-    rows, states, realizations, timing = _read_rows(log)
-    rows = sort_rows(rows, table)
-    if visits:
-        return visit_table(
-            log, rows, states=states.labels, realizations=realizations, timing=timing
-        )
-    sojourns = _as_sojourns(log, rows, states=states, timing=timing)
-    return sojourn_table(
-        log, sojourns, states=states.labels, realizations=realizations, timing=timing
-    )
 
 
 def _read_file(
