@@ -1,13 +1,13 @@
 """Models from expert values."""
 
-from collections.abc import Mapping, Sequence, Sized
+from collections.abc import Hashable, Mapping, Sequence, Sized
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from smxr._durations import as_durations, time_unit_name
-from smxr._errors import InputError, listing, show
+from smxr._errors import InputError, listing, show, warn
 from smxr._limits import check_model_size
 from smxr._types import Array, ByState, Duration, Label
 from smxr.distributions._distribution import Distribution
@@ -15,7 +15,14 @@ from smxr.distributions._laws import Laws
 from smxr.model._labelled import along_states, join_exactly, numbers
 from smxr.model._laws import law_arrays
 from smxr.model._schema import CORE, PAIR, STATE, assemble, label_array, labels_of
-from smxr.model._validate import INPUT_TOLERANCE, check_values, refuse
+from smxr.model._validate import (
+    INPUT_TOLERANCE,
+    check_values,
+    first_index,
+    place,
+    refuse,
+)
+from smxr.model.building._long_table import is_long_table, read_long_table
 
 
 def build_model(
@@ -25,6 +32,7 @@ def build_model(
     sojourn: ByState[Distribution] | None = None,
     initial: Label | ByState[float] | None = None,
     states: Sequence[Label] | None = None,
+    by: Hashable | Sequence[Hashable] | None = None,
     time_unit: str,
 ) -> xr.Dataset:
     """Build a model from expert values.
@@ -38,6 +46,10 @@ def build_model(
     transition_probability
         Jump probabilities. Each row sums to 1, or to 0 if the state is never left. A
         member that is NaN throughout has no data.
+
+        Or a long DataFrame, with a row for each jump and the columns ``state``,
+        ``next_state``, ``probability`` or ``count``, and usually ``mean_sojourn``.
+        Counts are divided by their total out of each state.
     mean_sojourn : optional
         Mean time in a state, given the next one: numbers in `time_unit`, timedeltas or
         text such as ``"2 days"``. One value a state, or one for all, also serves. A
@@ -50,6 +62,9 @@ def build_model(
         can be left.
     states : sequence of str or int, optional
         The labels, in order. By default those of the inputs, or else 0, 1, 2, ...
+    by : str or list of str, optional
+        Columns of a long table, which become dimensions. A combination of their values
+        that has no rows, or only counts of 0, is a member without data.
     time_unit : str
         Such as ``"minutes"``, ``"hours"``, ``"days"`` or ``"years"``.
 
@@ -67,14 +82,36 @@ def build_model(
     ... )
     >>> float(model.mean_sojourn.sel(state="up", next_state="down"))
     720.0
+    >>> import pandas as pd
+    >>> table = pd.DataFrame(
+    ...     [("up", "worn", 6, 20), ("up", "down", 2, 35), ("worn", "up", 6, 1)],
+    ...     columns=["state", "next_state", "count", "mean_sojourn"],
+    ... )
+    >>> smxr.build_model(table, time_unit="days").transition_probability.values[0]
+    array([0.  , 0.75, 0.25])
     """
     unit = time_unit_name(time_unit)
+    from_table = is_long_table(transition_probability)
+    if from_table:
+        table = read_long_table(transition_probability, by=by, states=states, unit=unit)
+        if table.mean is not None and mean_sojourn is not None:
+            raise InputError(
+                "mean_sojourn is both a column of the table and an argument. Drop one."
+            )
+        transition_probability = table.probability
+        mean_sojourn = mean_sojourn if table.mean is None else table.mean
+    elif by is not None:
+        raise InputError(
+            f"by is {show(by)}, but there is no long table to group. Give a DataFrame "
+            "with the columns 'state' and 'next_state', or leave by out."
+        )
     if mean_sojourn is None and sojourn is None:
         raise InputError(
             "A model needs sojourn times. Give mean_sojourn, or laws as sojourn=."
         )
     if states is None:
-        states = _infer_states(transition_probability, mean_sojourn, sojourn, initial)
+        inputs = transition_probability, mean_sojourn, sojourn, initial
+        states = infer_states(*inputs, name="transition_probability")
     labels = label_array(states).tolist()
     check_model_size(1, len(labels))
     prob = along_states(transition_probability, labels, "transition_probability", 0.0)
@@ -87,9 +124,11 @@ def build_model(
     prob, mean, start, laws = arrays = join_exactly(
         prob,
         _means(mean_sojourn, labels, unit),
-        _initial(initial, labels, prob),
+        read_initial(initial, labels, prob).compute(),
         along_states(sojourn, labels, "sojourn", None),
     )
+    if not from_table:
+        _warn_of_filled_gaps(prob, mean, has_start=initial is not None)
     sizes = {d: n for array in arrays for d, n in array.sizes.items() if d not in CORE}
     check_model_size(int(np.prod(list(sizes.values()))), len(labels))
     prob, mean, laws = (
@@ -133,15 +172,35 @@ def build_model(
     return model
 
 
-def _infer_states(*inputs: object) -> list[Label]:
-    """Find the labels in the inputs, of which the first is the probabilities."""
+def _warn_of_filled_gaps(
+    prob: xr.DataArray, mean: xr.DataArray, *, has_start: bool
+) -> None:
+    """Members without any jump are what ``fillna(0)`` makes of those without data.
+
+    They are taken as meant if some other member is NaN, or if they were given both a
+    start and means.
+    """
+    empty = (prob == 0).all([dim for dim in PAIR if dim in prob.dims]).compute()
+    if has_start:
+        empty = empty & ~(mean > 0).any([dim for dim in PAIR if dim in mean.dims])
+    if empty.any() and not empty.all() and not prob.isnull().any():
+        warn(
+            f"{int(empty.sum())} of {empty.size} members have no jump at all, the "
+            f"first at {place(empty, first_index(empty))}, so they stay in one state "
+            "for ever. If they were not observed, leave them NaN, or give build_model "
+            f"the long table with by={list(empty.dims)}."
+        )
+
+
+def infer_states(*inputs: object, name: str) -> list[Label]:
+    """Find the labels in the inputs. The first, called `name`, is on the jumps."""
     prob = inputs[0]
     if isinstance(prob, Mapping):
         pairs = [key if isinstance(key, tuple) else (key,) for key in prob]
         # Origins first, so that the rows keep the order in which they were written.
         found = [pair[0] for pair in pairs] + [pair[-1] for pair in pairs]
         if not found:
-            raise InputError("transition_probability is empty. Name the states=.")
+            raise InputError(f"{name} is empty. Name the states=.")
         return list(dict.fromkeys(found))
     for given in inputs:
         if isinstance(given, xr.DataArray) and "state" in given.indexes:
@@ -168,11 +227,12 @@ def _means(
     return convert(along_states(given, labels, "mean_sojourn", np.nan))
 
 
-def _initial(
+def read_initial(
     given: Label | ByState[float] | None, labels: list[Label], prob: xr.DataArray
 ) -> xr.DataArray:
+    """Read ``initial``; by default the first state that `prob` lets be left."""
     if given is None:
-        first = (prob > 0).any("next_state").argmax("state").compute()
+        first = (prob > 0).any("next_state").argmax("state")
         given = xr.DataArray(np.arange(len(labels)), dims="state") == first
     elif isinstance(given, str | int | np.integer):
         given = {given: 1.0}
