@@ -22,6 +22,7 @@ from .model._validate import validate
 from .model.building._assume import assume_laws
 from .model.building._build import build_model
 from .model.building._concat import concat
+from .model.building._markov import markov_model
 from .model.building._threats import separate_threats, unstack_states
 from .observations.classification._classify import classify
 from .observations.series._regularize import regularize
@@ -36,11 +37,22 @@ from .prediction._long_run import (
 )
 from .prediction._passage import mean_first_passage
 from .prediction._rates import sojourn_cdf, transition_rates
-from .prediction._rewards import expected_cost, total_sojourn, total_sojourn_std
+from .prediction._rewards import (
+    expected_cost,
+    expected_jumps,
+    total_sojourn,
+    total_sojourn_std,
+)
 from .prediction._sample_paths import sample_paths
 from .prediction._simulate import simulate
 from .prediction._transient import reliability, transient_probabilities
 from .prediction._windows import waiting_time, window_probability
+from .prediction.consequences._lifetimes import (
+    mean_lifetime,
+    permitted_time,
+    safety_function,
+)
+from .prediction.consequences._unconditional import unconditional
 
 __version__: str
 
@@ -61,6 +73,7 @@ __all__ = [
     "distribution",
     "embedded_stationary",
     "expected_cost",
+    "expected_jumps",
     "families",
     "fit_distribution",
     "histogram",
@@ -69,14 +82,18 @@ __all__ = [
     "identify_seasonal",
     "limit_probabilities",
     "load",
+    "markov_model",
     "mean_first_passage",
+    "mean_lifetime",
     "mean_state_sojourn",
     "observed_windows",
+    "permitted_time",
     "pool_experiments",
     "read_log",
     "read_series",
     "regularize",
     "reliability",
+    "safety_function",
     "sample_paths",
     "save",
     "select_states",
@@ -91,6 +108,7 @@ __all__ = [
     "total_sojourn_std",
     "transient_probabilities",
     "transition_rates",
+    "unconditional",
     "uniformity_test",
     "unstack_states",
     "validate",

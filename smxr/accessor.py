@@ -21,10 +21,20 @@ from smxr.prediction._long_run import (
 )
 from smxr.prediction._passage import mean_first_passage
 from smxr.prediction._rates import sojourn_cdf, transition_rates
-from smxr.prediction._rewards import expected_cost, total_sojourn, total_sojourn_std
+from smxr.prediction._rewards import (
+    expected_cost,
+    expected_jumps,
+    total_sojourn,
+    total_sojourn_std,
+)
 from smxr.prediction._simulate import simulate
 from smxr.prediction._transient import reliability, transient_probabilities
 from smxr.prediction._windows import waiting_time, window_probability
+from smxr.prediction.consequences._lifetimes import (
+    mean_lifetime,
+    permitted_time,
+    safety_function,
+)
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -64,6 +74,10 @@ class SmxrAccessor:
     total_sojourn = _forward(total_sojourn)
     total_sojourn_std = _forward(total_sojourn_std)
     expected_cost = _forward(expected_cost)
+    expected_jumps = _forward(expected_jumps)
+    safety_function = _forward(safety_function)
+    mean_lifetime = _forward(mean_lifetime)
+    permitted_time = _forward(permitted_time)
     transition_rates = _forward(transition_rates)
     sojourn_cdf = _forward(sojourn_cdf)
     transient_probabilities = _forward(transient_probabilities)

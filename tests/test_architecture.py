@@ -23,6 +23,8 @@ DESIGNED = """
 """
 ADDED = "regularize assume_laws check_assumptions sample_paths testing"
 ADDED += " select_states identify_seasonal campaign_duration observed_windows"
+ADDED += " expected_jumps safety_function mean_lifetime permitted_time"
+ADDED += " unconditional markov_model"
 # What each part may import, besides itself and the private modules at the top.
 ALLOWED = {
     "distributions": "",

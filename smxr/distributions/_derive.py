@@ -21,6 +21,8 @@ _SPLIT_LEVELS = np.concatenate(
         np.arange(4, 40.1, 2),
     ]
 )
+# The same as levels of a quantile function, as far as a float tells them from 1.
+KNOT_LEVELS = -np.expm1(-np.minimum(_SPLIT_LEVELS, 36))
 _LOG_RANGE = 300.0  # Quantiles are sought between exp(-300) and exp(300).
 
 
@@ -41,6 +43,11 @@ def knots(logsf: LogSurvival, shape: tuple[int, ...], breaks: Array) -> Array:
     quantiles = invert(
         logsf, np.broadcast_to(-_SPLIT_LEVELS, shape + _SPLIT_LEVELS.shape)
     )
+    return with_breaks(quantiles, breaks)
+
+
+def with_breaks(quantiles: Array, breaks: Array) -> Array:
+    """Merge the breakpoints of a law into its quantiles at the `KNOT_LEVELS`."""
     # Survival is 1 before the first quantile, and panels in log time cannot start at 0.
     breaks = np.maximum(breaks, quantiles[..., :1])
     both = np.concatenate([quantiles, breaks], axis=-1)

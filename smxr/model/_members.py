@@ -63,6 +63,10 @@ class Members:
     _laws: Laws | None = None
 
     @property
+    def has_laws(self) -> bool:
+        return self._laws is not None
+
+    @property
     def laws(self) -> Laws:
         assert self._laws is not None, "ask map_members for laws"
         return self._laws

@@ -1,7 +1,7 @@
 """Arguments that several predictions share: lead times and sets of states."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import xarray as xr
 
@@ -21,8 +21,10 @@ def over_lead_times(
     times: Durations,
     dims: tuple[str, ...],
     when: When | None = None,
+    *,
+    others: Sequence[xr.DataArray] = (),
 ) -> xr.DataArray:
-    """Map ``kernel(members, times)``, which returns ``(m, times, *dims)``.
+    """Map ``kernel(members, *others, times)``, which returns ``(m, times, *dims)``.
 
     With `when` the model is seasonal, and the kernel one for `map_rates`.
     """
@@ -43,7 +45,7 @@ def over_lead_times(
     kernel, sizes = functools.partial(kernel, times=flat), {"lead_time": flat.size}
     if when is None:
         result = map_members(
-            kernel, model, dims=(*sizes, *dims), sizes=sizes, laws=True
+            kernel, model, *others, dims=(*sizes, *dims), sizes=sizes, laws=True
         )
     else:
         sizes |= {dim: model.sizes[dim] for dim in dims}

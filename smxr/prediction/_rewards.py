@@ -1,48 +1,64 @@
-"""What accrues over a horizon: total times, their spread, and costs."""
+"""What accrues over a horizon: total times, their spread, jumps and costs."""
 
 import functools
-from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
-from smxr._durations import conversion, duration, is_time_unit
-from smxr._errors import InputError, listing, warn
-from smxr._types import Array, ByState, Dates, Duration
+from smxr._durations import duration
+from smxr._errors import InputError
+from smxr._types import Array, ByState, Dates, Duration, Label
 from smxr.model import _chain
 from smxr.model._chain import until_entering, weighted
-from smxr.model._labelled import along_states, by_state, join_exactly, numbers
+from smxr.model._labelled import join_exactly
 from smxr.model._members import Members, checked, finish, map_members
-from smxr.model._schema import STATE, is_seasonal, labels_of, time_unit
+from smxr.model._per_time import Rate
+from smxr.model._schema import PAIR, STATE, time_unit
 from smxr.model._validate import refuse
-from smxr.prediction import _seasonal
-
-# Long-run totals ignore the start. Past this share of the horizon, the time spent in
-# states that are left for good makes them wrong by enough to warn.
-_MOST_TRANSIENT_SHARE = 0.1
+from smxr.prediction.consequences._horizon import Horizon
+from smxr.prediction.consequences._values import read_cost_rate, read_jump_cost
 
 
 def total_sojourn(
-    model: xr.Dataset, horizon: Duration, *, date: Dates | None = None
+    model: xr.Dataset,
+    horizon: Duration,
+    *,
+    exact: bool = False,
+    start: Label | None = None,
+    elapsed: Duration = 0,
+    discount: Rate | xr.DataArray = 0,
+    date: Dates | None = None,
 ) -> xr.DataArray:
-    """Expected total time in each state over a long horizon: ``p_i * horizon``.
+    """Expected total time in each state over a horizon.
 
-    This long-run figure ignores the start, so the horizon should span many sojourns.
-    It warns if the process takes over a tenth of the horizon to reach its long run, as
-    one that ends in failure may.
+    By default this is the long-run figure ``p_i * horizon``. It ignores the start, so
+    the horizon should span many sojourns. It warns if the process takes over a tenth of
+    the horizon to reach its long run, as one that ends in failure may. The exact total
+    is ``integral_0^horizon exp(-discount t) P_i(t) dt``, where P is
+    `transient_probabilities`.
 
     Parameters
     ----------
     model : xarray.Dataset
     horizon : float, timedelta or str
-        A number is in the model's time unit.
+        A number is in the model's time unit. For exact totals it may be ``numpy.inf``.
+    exact : bool, default False
+        Implied by each of the next three. It needs sojourn laws, except for an infinite
+        horizon without `elapsed` or `discount`.
+    start, elapsed : optional
+        As in `transient_probabilities`.
+    discount : float, str or xarray.DataArray, default 0
+        A continuous rate: a number per model time unit, text such as ``"5%/year"``, or
+        a DataArray along any other dimension, which is converted from its ``units``.
     date : date or sequence of dates, optional
         For a seasonal model: when the horizon begins. By default it averages the year.
+        Such a model has no exact totals.
 
     Returns
     -------
     xarray.DataArray
-        On ``(..., state)``, in the model's time unit.
+        On ``(..., state)``, in the model's time unit. Over an infinite horizon without
+        a discount, it is infinite for states that recur or absorb.
 
     Examples
     --------
@@ -50,13 +66,63 @@ def total_sojourn(
     >>> model = smxr.build_model([[0, 1], [1, 0]], [9, 1], time_unit="days")
     >>> smxr.total_sojourn(model, "10 weeks").values
     array([63.,  7.])
+    >>> asset = smxr.markov_model({("up", "failed"): 0.1}, time_unit="years")
+    >>> smxr.total_sojourn(asset, 5, exact=True).values.round(2)
+    array([3.93, 1.07])
     """
-    model = checked(model, seasonal=True)
-    if is_seasonal(model):
-        return _seasonal.total_sojourn(model, horizon, date)
-    length = duration(horizon, time_unit(model), "horizon")
-    result = map_members(functools.partial(_totals, length=length), model, dims=STATE)
-    return finish(result, model, "total_sojourn", "expected total time", "{time}")
+    over = Horizon.of(
+        model,
+        horizon,
+        exact=exact,
+        start=start,
+        elapsed=elapsed,
+        discount=discount,
+        date=date,
+    )
+    return over.finish(
+        over.time_in_states(), "total_sojourn", "expected total time", "{time}"
+    )
+
+
+def expected_jumps(
+    model: xr.Dataset,
+    horizon: Duration,
+    *,
+    exact: bool = False,
+    start: Label | None = None,
+    elapsed: Duration = 0,
+    discount: Rate | xr.DataArray = 0,
+) -> xr.DataArray:
+    """Expected number of each jump over a horizon.
+
+    By default this is the long-run figure ``horizon * pi_i p_ij / sum_k pi_k M_k``,
+    with the limits of that of `total_sojourn`. The exact number includes a jump at the
+    horizon itself, and counts one at time t as ``exp(-discount t)``.
+
+    Parameters
+    ----------
+    model, horizon, exact, start, elapsed, discount
+        As in `total_sojourn`.
+
+    Returns
+    -------
+    xarray.DataArray
+        On ``(..., state, next_state)``. Over an infinite horizon without a discount, it
+        is infinite for jumps that recur.
+
+    Examples
+    --------
+    >>> import smxr
+    >>> model = smxr.build_model([[0, 1], [1, 0]], [9, 1], time_unit="days")
+    >>> fixed = smxr.assume_laws(model, "deterministic")
+    >>> smxr.expected_jumps(fixed, 29.5, exact=True).values.round(6)
+    array([[0., 3.],
+           [2., 0.]])
+    """
+    over = Horizon.of(
+        model, horizon, exact=exact, start=start, elapsed=elapsed, discount=discount
+    )
+    return over.finish(over.jumps_made(), "expected_jumps", "expected number of jumps")
 
 
 def total_sojourn_std(model: xr.Dataset, horizon: Duration) -> xr.DataArray:
@@ -106,9 +172,17 @@ def expected_cost(
     cost_rate: ByState[float],
     horizon: Duration,
     *,
+    exact: bool = False,
+    start: Label | None = None,
+    elapsed: Duration = 0,
+    discount: Rate | xr.DataArray = 0,
+    jump_cost: ByState[float] | None = None,
     date: Dates | None = None,
 ) -> xr.DataArray:
-    """Expected cost over a long horizon: ``sum_i p_i C_i * horizon``.
+    """Expected cost over a horizon: ``sum_i C_i T_i + sum_ij K_ij N_ij``.
+
+    T is `total_sojourn` and N is `expected_jumps`, so by default this is the long-run
+    figure ``sum_i p_i C_i * horizon``.
 
     Parameters
     ----------
@@ -118,15 +192,20 @@ def expected_cost(
         vary along any other dimension, or lie along the ``operation_state`` and
         ``threat_state`` of a model with threats. Its ``units`` name the result's, and
         are converted if they end in a time unit, as ``"EUR/day"`` or ``"EUR d-1"`` do.
-    horizon : float, timedelta or str
-        A number is in the model's time unit.
-    date : date or sequence of dates, optional
-        For a seasonal model: when the horizon begins. By default it averages the year.
+        A mapping may be keyed by threats or operation states too.
+    horizon, exact, start, elapsed, discount, date
+        As in `total_sojourn`.
+    jump_cost : mapping, array, float or xarray.DataArray, optional
+        K, as ``{(state, next_state): cost}`` or a matrix; jumps left out are free. One
+        cost for each state is paid on leaving it, and one along ``next_state`` on
+        entering it.
 
     Returns
     -------
     xarray.DataArray
-        On the extra dimensions of the model and of `cost_rate`.
+        On the extra dimensions of the model and of the costs. Over an infinite horizon
+        without a discount, it is infinite if a cost recurs for ever. If a gain does so
+        too, that is an error, or NaN in a lazy result.
 
     Examples
     --------
@@ -137,60 +216,51 @@ def expected_cost(
     >>> float(smxr.expected_cost(model, {"up": 0, "down": 500}, "100 days"))
     5000.0
     """
-    total = total_sojourn(model, horizon, date=date)
-    labels = labels_of(model)
-    cost_rate = by_state(cost_rate, model)
-    rate = numbers(along_states(cost_rate, labels, "cost_rate", np.nan), "cost_rate")
-    if "next_state" in rate.dims:
+    over = Horizon.of(
+        model,
+        horizon,
+        exact=exact,
+        start=start,
+        elapsed=elapsed,
+        discount=discount,
+        date=date,
+    )
+    rate = read_cost_rate(over.model, cost_rate)
+    units = rate.attrs["units"]
+    rule = "cost_rate must be finite in every state where time is spent"
+    parts = [_priced(over.time_in_states(), rate, STATE, rule)]
+    if jump_cost is not None:
+        cost = read_jump_cost(over.model, jump_cost, units)
+        units = units or cost.attrs["units"]
+        rule = "jump_cost must be finite for every jump that is made"
+        parts.append(_priced(over.jumps_made(), cost, PAIR, rule))
+    with xr.set_options(keep_attrs=True), np.errstate(invalid="ignore"):
+        costs, gains = (sum(join_exactly(*side)) for side in zip(*parts, strict=True))
+        result = costs + gains
+    if not result.chunks and (np.isinf(costs) & np.isinf(gains)).any():
         raise InputError(
-            f"cost_rate has the dimensions {rate.dims}. Give one rate for each state, "
-            "and name any further dimension in a DataArray."
+            "Over an infinite horizon, both the costs and the gains are infinite. Give "
+            "a discount, or a finite horizon."
         )
-    if isinstance(cost_rate, Mapping) and (
-        missing := [label for label in labels if label not in cost_rate]
-    ):
-        raise InputError(
-            f"cost_rate lacks the states {listing(missing)}. Give each a rate, or 0."
-        )
-    if isinstance(cost_rate, Mapping):
-        units_given = {getattr(v, "attrs", {}).get("units") for v in cost_rate.values()}
-        if len(units_given) > 1:
-            raise InputError(
-                "The entries of cost_rate differ in their units: "
-                f"{listing(units_given)}. Give all the same units, or none."
-            )
-        rate = rate.assign_attrs(units=units_given.pop())
-    total, rate = join_exactly(total, rate)
-    if not (total.chunks or rate.chunks):
-        refuse(
-            ~np.isfinite(rate) & (total > 0),
-            rate,
-            "cost_rate must be finite in every state where time is spent",
-            "Give each such state a rate, 0 if it is free",
-        )
-    units, factor = _cost_units(rate.attrs.get("units"), time_unit(model))
+    return over.finish(result, "expected_cost", "expected cost", units or "1")
+
+
+def _priced(
+    amount: xr.DataArray, price: xr.DataArray, dims: tuple[str, ...], rule: str
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Sum `amount` times `price` over `dims`: the costs, and apart the gains."""
+    amount, price = join_exactly(amount, price)
+    if not (amount.chunks or price.chunks):
+        bad = ~(abs(price) < np.inf) & (amount > 0)
+        refuse(bad, price, rule, "Give each a number, 0 if it is free")
     with xr.set_options(keep_attrs=True):
-        result = (total * rate.where(total != 0, 0.0) * factor).sum(
-            "state", skipna=False
+        # What never happens needs no price, and what is free may go on for ever.
+        amount = amount.where(~(np.isinf(amount) & (price == 0)), 0.0)
+        cost = amount * price.where(amount != 0, 0.0)
+        return (
+            cost.clip(min=0).sum(dims, skipna=False),
+            cost.clip(max=0).sum(dims, skipna=False),
         )
-    return finish(result, model, "expected_cost", "expected cost", units)
-
-
-def _totals(members: Members, length: float) -> Array:
-    """``(m, n)``: the long-run time in each state over `length`."""
-    recurrent = _chain.classes(members.probability).stationary > 0
-    if (members.initial * ~recurrent).any():
-        time = members.mean_holding_time[..., None]
-        from_state = until_entering(members.probability, recurrent, reward=time)
-        transient_time = weighted(members.initial, from_state[..., 0]).sum(axis=-1)
-        if (transient_time > _MOST_TRANSIENT_SHARE * length).any():
-            warn(
-                "The process starts in states that it later leaves for good, and stays "
-                "in them for over a tenth of the horizon on average. Long-run totals "
-                "and costs give these states no time. Use transient_probabilities or "
-                "simulate for this horizon."
-            )
-    return _chain.limit(members) * length
 
 
 def _std(members: Members, horizon: float) -> Array:
@@ -229,20 +299,3 @@ def _std(members: Members, horizon: float) -> Array:
     between = class_chance * elsewhere * (share * horizon) ** 2
     variance = weighted(np.asarray(horizon), within) + between
     return np.where(undefined, np.nan, np.sqrt(variance))
-
-
-def _cost_units(units: str | None, unit: str) -> tuple[str, float]:
-    """Split a rate's units into those of the cost and a factor for the time unit."""
-    spelled = (units or "1").strip()
-    for power in ("**-1", "^-1", "-1"):
-        if spelled.endswith(power):
-            spelled = "/".join(spelled.removesuffix(power).rpartition(" ")[::2])
-    cost, slash, per = spelled.replace(" per ", "/").rpartition("/")
-    if not slash:
-        return spelled, 1.0
-    if not is_time_unit(per):
-        raise InputError(
-            f"cost_rate has the units '{units}', which do not end in a time unit. "
-            "Write them like 'EUR/day', or 'EUR' for a rate per model time unit."
-        )
-    return cost.strip() or "1", conversion(unit, per)
