@@ -5,8 +5,18 @@ from collections.abc import Hashable, Sequence
 import pandas as pd
 import xarray as xr
 
-from smxr._types import Duration, Durations, Label, Record, States
-from smxr.plot import _curves, _diagram, _fit, _matrix, _seasons, _shares, _timeline
+from smxr._types import ByState, Duration, Durations, Label, Record, States
+from smxr.model._per_time import Rate
+from smxr.plot import (
+    _curves,
+    _diagram,
+    _fit,
+    _matrix,
+    _safety,
+    _seasons,
+    _shares,
+    _timeline,
+)
 from smxr.plot._panels import DrawnAxes, GivenAxes, Panels
 
 
@@ -285,6 +295,55 @@ class Plots:
         panels = Panels(self._model, col, ax)
         return _curves.transients(
             panels, horizon, start=start, elapsed=elapsed, states=states
+        )
+
+    def safety_function(
+        self,
+        failure_rate: ByState[Rate],
+        horizon: Duration | None = None,
+        *,
+        risk: float | None = None,
+        start: Label | None = None,
+        elapsed: Duration = 0,
+        col: Hashable | None = None,
+        ax: GivenAxes = None,
+    ) -> DrawnAxes:
+        """Draw `smxr.safety_function`, and mark `smxr.permitted_time`.
+
+        The time axis is in a unit that suits its length.
+
+        Parameters
+        ----------
+        failure_rate
+            As in `smxr.safety_function`. Each member along dimensions of its own, such
+            as a safety level, gets a curve. There may be ten.
+        horizon : float, timedelta or str, optional
+            Where the time axis ends. By default, where the last curve falls to 0.1.
+        risk : float, optional
+            The permitted chance of failure. The legend gives each permitted time.
+        start, elapsed : optional
+            The present state, and the time already spent in it.
+        col : str, optional
+            An extra dimension, whose members get a panel each.
+        ax : matplotlib.axes.Axes or sequence of them, optional
+            One for each panel. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            With `col`, a flat array of them.
+
+        Examples
+        --------
+        >>> import smxr
+        >>> ferry = smxr.datasets.ferry_operation()
+        >>> ax = ferry.smxr.plot.safety_function("0.1/year", "5 years", risk=0.05)
+        >>> ax.get_xlabel(), ax.lines[0].get_label()
+        ('time [years]', '187.3 days')
+        """
+        panels = Panels(self._model, col, ax)
+        return _safety.safety(
+            panels, failure_rate, horizon, risk=risk, start=start, elapsed=elapsed
         )
 
     def timeline(
