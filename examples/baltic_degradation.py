@@ -15,7 +15,6 @@ print(
 
 # The paper gives no probabilities of the threat states: these are illustrative.
 weight = xr.DataArray([0.9, 0.05, 0.03, 0.02], {"threat_state": [1, 6, 27, 30]})
-air = shares.sel(subregion=1, threat_state=weight.threat_state)
-overall = xr.dot(air, weight).to_series()
+overall = smxr.unconditional(shares.sel(subregion=1), weight).to_series()
 print("\nUnconditional probabilities for the air, with illustrative weights:")
 print(overall[overall > 0].round(5).to_string())
