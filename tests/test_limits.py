@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import smxr
+from smxr.identification import _identify
 from smxr.io import _sources
 
 
@@ -50,3 +51,10 @@ def test_a_table_that_memory_cannot_hold(read, tmp_path, monkeypatch):
     (tmp_path / "log.csv").write_text("state,duration\nup,9\n")
     with pytest.raises(smxr.SmxrError, match=r"more memory than is free.*[Ss]plit"):
         read(tmp_path / "log.csv")
+
+
+def test_a_model_that_memory_cannot_hold(monkeypatch):
+    monkeypatch.setattr(_identify, "table_arrays", lambda *_: bytes(2**60))
+    table = pd.DataFrame({"state": [0, 1], "next_state": [1, 0], "duration": 2.0})
+    with pytest.raises(smxr.SmxrError, match=r"more memory.*fewer groups.*classify"):
+        smxr.identify(table, time_unit="hours")

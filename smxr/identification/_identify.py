@@ -12,6 +12,7 @@ import xarray as xr
 
 from smxr._durations import time_unit_name
 from smxr._errors import InputError, show, warn
+from smxr._limits import within_memory
 from smxr._types import ByState, Duration, Label, Record, States
 from smxr.identification._dask_graph import lazy_arrays
 from smxr.identification._from_series import SeriesRequest
@@ -159,16 +160,20 @@ def identify_members(
             f"{type(data).__name__}. Turn measurements into states with smxr.classify."
         )
     route = _from_table if isinstance(data, pd.DataFrame) else _from_series
-    variables, options, dims, coords, step = route(
-        data,
-        partial(read_options, time_unit=unit, **fitting),
-        unit=unit,
-        states=states,
-        by=[] if by is None else label_list(by),
-        max_gap=max_gap,
-        resolution=resolution,
-        bootstrap=bootstrap,
-    )
+    with within_memory(
+        "Take fewer groups or cells at a time or, if the states are measurements, turn "
+        "them into a few states with smxr.classify first"
+    ):
+        variables, options, dims, coords, step = route(
+            data,
+            partial(read_options, time_unit=unit, **fitting),
+            unit=unit,
+            states=states,
+            by=[] if by is None else label_list(by),
+            max_gap=max_gap,
+            resolution=resolution,
+            bootstrap=bootstrap,
+        )
     if bootstrap:
         dims = [*dims, "replicate"]
         coords = coords | {"replicate": np.arange(bootstrap.replicates)}
