@@ -1,6 +1,6 @@
 """The arguments of a prediction in words, so that a result explains itself."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,12 @@ import xarray as xr
 
 from smxr._durations import as_durations
 from smxr._errors import listing, show
+from smxr._types import Array
 
 # An argument's name says how to read it, in every prediction alike.
 STATE_SETS = {"states", "failed", "targets"}
-_DURATIONS = {"length", "horizon", "elapsed"}
+_DURATIONS = {"length", "horizon", "elapsed", "lead_time"}
+_MOST_LISTED = 12  # The months of a year.
 
 
 def in_words(arguments: Mapping[str, object], unit: str) -> str:
@@ -31,19 +33,28 @@ def _value_in_words(name: str, value: Any, unit: str) -> str:
     if name in STATE_SETS:
         return listing(value, most=len(value))
     if name in _DURATIONS:
-        return f"{listing(as_durations(value, unit, name).ravel())} {unit}"
+        return f"{_listing(as_durations(value, unit, name).ravel())} {unit}"
     if isinstance(value, xr.DataArray):
         if value.ndim > 1 or value.chunks:  # Too much to list, or to compute for this.
             return f"an array along {listing(value.dims)}"
         value = value.values
     if name == "date":
-        return listing(map(_date_in_words, np.ravel(value))).replace("'", "")
+        return _listing(np.ravel(value), _date_in_words)
     if isinstance(value, Mapping | pd.Series):
         return ", ".join(
             f"{show(key)} = {_value_in_words(name, item, unit)}"
             for key, item in value.items()
         )
-    return listing(np.asarray(value, dtype=object).ravel())
+    return _listing(np.asarray(value, dtype=object).ravel())
+
+
+def _listing(values: Array, in_text: Callable[[object], str] = show) -> str:
+    """List values; of a long series, only the ends."""
+    if len(values) > _MOST_LISTED:
+        return (
+            f"{len(values):,} values from {in_text(values[0])} to {in_text(values[-1])}"
+        )
+    return ", ".join(map(in_text, values))
 
 
 def _date_in_words(date: object) -> str:

@@ -248,8 +248,9 @@ def finish(
 ) -> xr.DataArray:
     """Name and describe a result; `units` may contain ``{time}``.
 
-    `question` has the caller's arguments that the result's coordinates do not show, as
-    they were given. They go into the attribute ``question``, in words.
+    `question` has the caller's arguments, as they were given. They go into the
+    attribute ``question`` in words, and so do the result's dates and a single lead
+    time, since the header of a file shows no values of coordinates.
     """
     result = result.rename(name)
     result.attrs = {
@@ -260,6 +261,13 @@ def finish(
     for key in STATE_SETS & question.keys():
         chosen = state_mask(labels, question[key], key)
         question[key] = [labels[i] for i in np.flatnonzero(chosen)]
+    if "date" in result.coords and "date" not in model.coords:
+        question["date"] = result["date"].values
+    if "lead_time" in result.coords and "lead_time" not in (
+        *result.dims,
+        *model.coords,
+    ):
+        question["lead_time"] = result["lead_time"].values
     if words := in_words(question, time_unit(model)):
         result.attrs["question"] = words
     if mapping := model["transition_probability"].attrs.get("grid_mapping"):

@@ -43,8 +43,8 @@ def mean_first_passage(model: xr.Dataset, targets: States) -> xr.DataArray:
     model = checked(model)
     mask = chosen_states(model, targets, "targets")
     result = map_members(functools.partial(_passage, targets=mask), model, dims=STATE)
-    name = "mean_first_passage"
-    return finish(result, model, name, "mean first passage time", "{time}")
+    words = "mean_first_passage", "mean first passage time", "{time}"
+    return finish(result, model, *words, targets=targets)
 
 
 def _passage(members: Members, targets: Array) -> Array:

@@ -80,7 +80,8 @@ def transient_probabilities(
     question = _Question.of(model, start=start, elapsed=elapsed, tolerance=tolerance)
     kernel = functools.partial(_probabilities, question=question)
     result = over_lead_times(kernel, model, times, STATE)
-    return finish(result, model, "transient_probability", "probability of the state")
+    words = "transient_probability", "probability of the state", "1"
+    return finish(result, model, *words, start=start, elapsed=elapsed or None)
 
 
 def reliability(
@@ -128,7 +129,10 @@ def reliability(
         failed=chosen_states(model, failed, "failed"),
     )
     result = over_lead_times(kernel, model, times, ())
-    return finish(result, model, "reliability", "probability of no failure so far")
+    words = "reliability", "probability of no failure so far", "1"
+    return finish(
+        result, model, *words, failed=failed, start=start, elapsed=elapsed or None
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

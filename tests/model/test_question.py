@@ -36,3 +36,42 @@ MODEL = smxr.build_model(
 def test_arguments_in_words(arguments, words):
     result = finish(xr.DataArray(1.0), MODEL, "answer", "answer", **arguments)
     assert result.attrs["question"] == words
+
+
+@pytest.mark.parametrize(
+    ("call", "arguments", "words"),
+    [
+        (
+            smxr.waiting_time,
+            {"states": "calm", "length": 6},
+            "states: 'calm'; length: 6 hours",
+        ),
+        (smxr.mean_first_passage, {"targets": "шторм"}, "targets: 'шторм'"),
+        (
+            smxr.window_probability,
+            {"states": "calm", "length": range(1, 14)},
+            "states: 'calm'; length: 13 values from 1 to 13 hours",
+        ),
+        (
+            smxr.transient_probabilities,
+            {"times": "1 day", "start": "calm"},
+            "start: 'calm'; lead_time: 24 hours",
+        ),
+        (
+            smxr.reliability,
+            {"times": [1, 2], "failed": "шторм", "start": "calm", "elapsed": 3},
+            "failed: 'шторм'; start: 'calm'; elapsed: 3 hours",
+        ),
+    ],
+)
+def test_predictions_record_their_arguments(call, arguments, words):
+    assert call(MODEL, **arguments).attrs["question"] == words
+
+
+def test_a_seasonal_answer_has_its_date():
+    lengths = np.random.default_rng(0).geometric(0.3, 600)
+    values = np.repeat(np.arange(600) % 2, lengths)
+    states = xr.DataArray(values, {"time": xr.date_range("2001", periods=len(values))})
+    model = smxr.identify_seasonal(states, time_unit="days")
+    result = smxr.window_probability(model, 0, 3, date="2030-01-05")
+    assert result.attrs["question"] == "states: 0; length: 3 days; date: 2030-01-05"

@@ -307,6 +307,12 @@ def test_ncdump_explains_the_states(states, objects):
         assert json.loads(file["state"].smxr_labels) == LABELS
 
 
+def test_ncdump_shows_the_question_of_a_result(objects):
+    through("cdo -s sellonlatbox,10.5,12.5,54.5,56", objects["map"])
+    header = run("ncdump -h out.nc").replace("\\'", "")
+    assert 'question = "states: штиль; length: 48 hours"' in header
+
+
 def test_labels_in_any_script_can_be_told_apart():
     smxr.save(model(["Шторм", "ураган", "波"]), "model.nc")
     assert 'flag_meanings = "Shtorm uragan u6ce2"' in run("ncdump -h model.nc")
