@@ -132,7 +132,8 @@ def find_sampling(
         coarser = np.maximum.reduceat(coarser, slots.first)
     era_gap = np.ceil(coarser / step - 1 - JITTER).clip(0).astype(int)
     settled = given or (chosen is not None and alike(step, chosen))
-    provisional = waiting and slots is not None and not settled
+    uneven = slots is not None or position[-1] >= len(position)
+    provisional = bool(waiting and uneven and not settled)
     note = "" if settled or provisional else _note(axis, valid, step, slots, era_gap)
     return Sampling(
         step=step,
