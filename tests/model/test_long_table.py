@@ -48,7 +48,10 @@ def test_the_baltic_table_gives_the_published_subprocesses(baltic):
 
 def test_a_forgotten_grouping_is_named(baltic):
     with pytest.raises(smxr.SmxrError, match=r"by=\['subregion', 'threat_state'\]"):
-        smxr.build_model(baltic.assign(source="survey"), time_unit="minutes")
+        smxr.build_model(
+            baltic.assign(source="survey", error=baltic.mean_sojourn / 7),
+            time_unit="minutes",
+        )
 
 
 def test_gaps_filled_with_zeros_are_pointed_out(baltic):

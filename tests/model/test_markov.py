@@ -39,7 +39,7 @@ def test_members_broadcast_and_stay_lazy():
     model = smxr.markov_model(rates[..., :3], time_unit="days")
     xr.testing.assert_identical(lazy.isel(site=slice(3)).compute(), model)
     np.testing.assert_allclose(smxr.mean_state_sojourn(model)[:, 0], [0.4, np.nan, 0.2])
-    with pytest.raises(smxr.SmxrError, match="invalid probabilities"):
+    with pytest.raises(smxr.SmxrError, match="site='d', state=0, next_state=1"):
         smxr.limit_probabilities(lazy).compute()
 
 

@@ -58,12 +58,11 @@ def read_long_table(
     amount = _amounts(table[source], row_names)
     labels = _labels(table, states)
     factors = [pd.factorize(table[name], sort=True) for name in groups]
-    index = [codes for codes, _ in factors] + [
-        np.array(
-            [position(labels, label, f"the column '{dim}'") for label in table[dim]]
-        )
-        for dim in PAIR
-    ]
+    index = [codes for codes, _ in factors]
+    for dim in PAIR:
+        codes, found = pd.factorize(table[dim])
+        places = [position(labels, label, f"the column '{dim}'") for label in found]
+        index.append(np.array(places)[codes])
     axes = [np.asarray(values) for _, values in factors] + [np.array(labels)] * 2
     shape = tuple(map(len, axes))
     check_model_size(int(np.prod(shape[:-2])), len(labels))
@@ -125,9 +124,11 @@ def _grouping_columns(table: pd.DataFrame, keys: list[Hashable]) -> list[Hashabl
     found: list[Hashable] = []
     groups = 1
     for name in table.columns:
-        if name not in known:
+        column = table[name]
+        measured = column.dtype.kind == "f" and (column.dropna() % 1).any()
+        if name not in known and not measured:
             count = len(table[[*keys[:-2], *found, name]].astype(str).drop_duplicates())
-            # A value for each row is a remark or a measurement, and no group.
+            # A value for each row is a remark or a number of the row, and no group.
             if groups < count < len(table):
                 found, groups = [*found, name], count
     return found

@@ -2,8 +2,8 @@
 
 With psi the transform of a sojourn's survival, taken at ``z = s + rate``, a jump has
 the kernel ``p (1 - z psi)``. The renewal equation gives the entries x into each state.
-Then ``x sum(p psi) / s`` is the transform of the time there, and ``x kernel / s`` that
-of the number of jumps.
+Then ``x sum(p psi)`` is the transform of the chance of being there, and ``x kernel``
+that of the rate of jumps. Their integrals are the totals.
 """
 
 import math
@@ -28,9 +28,10 @@ Measure: TypeAlias = Callable[[Array, Array], Array]
 _TOLERANCE = 1e-6
 _LOOSE_TOLERANCE = 1e-4
 _CHEAP_VALUES = 1 << 19  # Terms times series: about a tenth of a second.
+_MOST_CHEAP_TERMS = 1 << 15  # Summing the series takes as long, at a few dozen times.
 _FIRST_TERMS = 256  # Fewer cost no less, as NumPy's overhead dominates there.
 SPAN_RATIO = 4  # One series serves the times from its span down to a quarter of it.
-_SHORTEST_SPAN = 1e-100  # Transforms over a shorter one would underflow.
+_SHORTEST_SPAN = 1e-280  # The rates for a shorter one would overflow. It counts as 0.
 # A cycle of nearly fixed length leaves a ripple, which too short a series misses
 # without a sign. So many terms for each turn in a period hold its first harmonics.
 _TERMS_PER_TURN = 8
@@ -89,7 +90,7 @@ class _Span:
         # Where the exact paths end, the series has a corner: keep it at a distance.
         self._exact = ExactPaths.of(jumps, problem.rate, until=1.5 * self.end)
         self._most_terms = max(solver_steps(jumps.series) // 2, _FIRST_TERMS)
-        self._cheap_terms = _CHEAP_VALUES // jumps.series
+        self._cheap_terms = min(_CHEAP_VALUES // jumps.series, _MOST_CHEAP_TERMS)
         self._solved: tuple[Series, Array] | None = None
         self.earliest = self.end / SPAN_RATIO if end > _SHORTEST_SPAN else 0.0
         self._first_terms, self._ripple = _FIRST_TERMS, 0.0
@@ -126,9 +127,9 @@ class _Span:
         if not self._exact:
             exact = np.zeros((len(transforms), len(times)))
         result, error = exact.copy(), np.zeros(len(times))
-        pending = times > 0
+        pending = times >= _SHORTEST_SPAN / SPAN_RATIO
         while pending.any():
-            rest, error[pending] = series.invert(transforms, times[pending])
+            rest, error[pending] = series.totals(transforms, times[pending])
             result[:, pending] = exact[:, pending] + rest
             size, terms = abs(result).sum(axis=0), 2 * series.terms
             loose_size = np.maximum(size, problem.scale)
@@ -143,7 +144,7 @@ class _Span:
         return result, self._ripple
 
     def _solve(self, terms: int) -> tuple[Series, Array]:
-        """Transform all that the exact paths leave out, into ``(rows, terms)``."""
+        """``(rows, terms)``: the transform of the growth that exact paths leave out."""
         problem, series = self._problem, Series(self.end, terms)
         jumps, origin = problem.jumps, problem.jumps.origin
         z = series.rates + problem.rate[:, None]
@@ -162,7 +163,7 @@ class _Span:
         entries = jumps.renewal.solve(kernel, source[:, None], z * holding)[:, 0]
         present = entries * holding - jumps.outflow(first_jumps) / z
         flow = first_jumps + entries[origin] * kernel
-        self._solved = series, problem.measure(present, flow) / series.rates
+        self._solved = series, problem.measure(present, flow)
         return self._solved
 
 

@@ -5,6 +5,7 @@ Here it is a process of its own, in which any other sojourn never ends.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -79,13 +80,11 @@ class ExactPaths:
 
         The time in a state is that since all entries, less that since all departures.
         """
-        jumps, entries = self.jumps, self.entries
+        jumps = self.jumps
         time = np.zeros((len(jumps.initial), len(times)))
         count = np.zeros((len(jumps.origin), len(times)))
-        for state, rate in enumerate(self.rate):
-            own = entries.state == state
-            time[state] = _Arrivals(entries, own, rate).time_since(times)
-            followed = _Arrivals(entries, own & ~entries.abandoned, rate)
+        for state, (every, followed) in enumerate(self._arrivals):
+            time[state] = every.time_since(times)
             for jump in np.flatnonzero(jumps.origin == state):
                 (used,) = np.nonzero(jumps.laws.weights[jump])
                 weight = jumps.probability[jump] * jumps.laws.weights[jump, used]
@@ -93,6 +92,16 @@ class ExactPaths:
                 time[state] -= weight @ followed.time_since(latest)
                 count[jump] = weight @ followed.mass_by(latest + SAME_TIME * times)
         return time, count
+
+    @cached_property
+    def _arrivals(self) -> list[tuple["_Arrivals", "_Arrivals"]]:
+        """For each state, all entries, and those whose atoms were followed."""
+        entries, result = self.entries, []
+        for state, rate in enumerate(self.rate):
+            own = entries.state == state
+            followed = _Arrivals(entries, own & ~entries.abandoned, rate)
+            result.append((_Arrivals(entries, own, rate), followed))
+        return result
 
 
 class _Arrivals:

@@ -131,10 +131,9 @@ def _exact_time(
 ) -> Array:
     """``(m, n)``: the discounted time in each state over `length`."""
     time = _stopped(members, discount, start).time_in_states(length)
-    if 0 < length < math.inf:  # Their sum is known, so it need carry no solver's error.
-        time *= (time_until_stop(np.array(length), discount) / time.sum(axis=-1))[
-            :, None
-        ]
+    if length < math.inf:  # Their sum is known, so it need carry no solver's error.
+        total, known = time.sum(axis=-1), time_until_stop(np.array(length), discount)
+        time *= (known / np.where(total > 0, total, np.inf))[:, None]
     return time
 
 

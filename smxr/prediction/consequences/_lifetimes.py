@@ -25,8 +25,8 @@ from smxr.prediction.consequences._values import read_failure_rate, stop_rates
 _MOST_LIFE_IN_A_SOJOURN = 0.01
 # They shift a permitted time by less than a sojourn, so that must be short beside it.
 _LEAST_SOJOURNS_PERMITTED = 5
-# The search looks at so many times at once, and so narrows them to 1e-9 in five rounds.
-_TIMES_A_ROUND = 65
+# The search looks at so many times at once, which narrows them to 1e-6 in five rounds.
+_TIMES_A_ROUND = 17
 _ROUNDS = 5
 # The solver cannot tell a risk this close, relatively, from the chance of ever failing.
 _SAME_RISK = 1e-9
@@ -93,7 +93,7 @@ def mean_lifetime(
 
         v_i = sum_j p_ij [(1 - phi_ij(r_i)) / r_i + phi_ij(r_i) v_j]
 
-    This is less than the mean of ``1 / r`` over the limit probabilities, which would
+    This is not the mean of ``1 / r`` over the limit probabilities, which would
     keep the system in one state for life.
 
     Parameters
@@ -168,9 +168,9 @@ def read_risk(risk: float | Sequence[float] | xr.DataArray) -> xr.DataArray:
         risk = labelled if np.ndim(risk) else flat[0]
     risk = numbers(risk, "risk").compute()
     refuse(
-        ~((risk > 0) & (risk < 1)),
+        ~((risk > 0) & (risk < 1 - 2 * _SAME_RISK)),
         risk,
-        "risk must lie between 0 and 1",
+        "risk must lie between 0 and 1, and not within 2e-9 of 1",
         "Give a chance such as 0.05, and divide a percentage by 100",
     )
     return risk
@@ -289,6 +289,7 @@ def _first_reaching(failure: Accrual, risk: float, guess: float) -> float:
         late = early
     for _ in range(_ROUNDS):
         times = np.linspace(early, late, _TIMES_A_ROUND)
-        below = np.count_nonzero(failure.at(times[1:-1])[0] < risk)
+        chance = failure.at(times)[0]
+        below = np.count_nonzero(chance[1:-1] < risk)
         early, late = times[below : below + 2]
-    return late
+    return float(np.interp(risk, chance[below : below + 2], [early, late]))

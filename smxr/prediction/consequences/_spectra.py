@@ -21,10 +21,12 @@ from smxr.prediction.solver._renewal import batches
 SPANS_IN_PERIOD = 4
 # The share of later periods that wraps round. Less would magnify rounding by more.
 _WRAPPED = 1e-12
-# Masses are spread over so many nodes of a grid for the FFT, which has so many nodes
+# For the FFT, a mass is spread over these nodes around it, on a grid with so many nodes
 # for each term. The terms that the filter lets through are then right to 1e-6.
-_STENCIL = 8
+_STENCIL = np.arange(-3, 5)
 _NODES_PER_TERM = 8
+# Turns the first eight moments of masses into shares at the nodes that keep them.
+_SHARES = np.linalg.inv(np.vander(_STENCIL, increasing=True))
 # This rule integrates the fastest term over one of its waves, and a law between knots.
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 _FILTER_SLOPE = 11  # The filter is within 1e-14 of 1 at its start, and of 0 at its end.
@@ -54,22 +56,23 @@ class Series:
         from scipy import fft
 
         size = _NODES_PER_TERM * self.terms
-        below, fraction = np.divmod(time * (size / self.period), 1)
-        mass = mass * np.exp(-self.rates[0].real * time)
-        # Lagrange's weights, which keep the first moments of each mass.
-        offsets = np.arange(_STENCIL) - (_STENCIL // 2 - 1)
-        distances = fraction - offsets[:, None]
-        grid = np.zeros(rows * size)
-        for offset in offsets:
-            others = offsets != offset
-            share = distances[others].prod(axis=0) / (offset - offsets[others]).prod()
-            node = row * size + (below.astype(int) + offset) % size
-            grid += np.bincount(node, mass * share, len(grid))
+        position = time * (size / self.period)
+        below = position.astype(int)
+        # Masses that follow each other between the same two nodes are spread as one.
+        (first,) = np.nonzero(np.diff(row * size + below % size, prepend=-1))
+        moment, fraction = mass * np.exp(-self.rates[0].real * time), position - below
+        moments = np.empty((len(first), len(_STENCIL)))
+        for order in range(len(_STENCIL)):
+            moments[:, order] = np.add.reduceat(moment, first)
+            moment *= fraction
+        node = row[first, None] * size + (below[first, None] + _STENCIL) % size
+        grid = np.bincount(node.ravel(), (moments @ _SHARES).ravel(), rows * size)
         return fft.rfft(grid.reshape(rows, size))[:, : self.terms]
 
-    def invert(self, transforms: Array, times: Array) -> tuple[Array, Array]:
-        """Turn ``(rows, terms)`` into values ``(rows, times)`` and errors ``(times,)``.
+    def totals(self, transforms: Array, times: Array) -> tuple[Array, Array]:
+        """Integrate from 0 the functions whose transforms are ``(rows, terms)``.
 
+        Returns the values ``(rows, times)`` and their largest errors ``(times,)``.
         A smooth filter ends the series, and the error is what a filter of half the
         width would change. It is taken as a complex modulus, which cannot vanish by a
         lucky phase. On a corner of the function the error falls only in proportion to
@@ -82,7 +85,7 @@ class Series:
             special.erfc(_FILTER_SLOPE * (share * narrowing - 0.5)) / 2
             for narrowing in (1, 2, 4)
         )
-        terms = transforms * np.where(share > 0, 2, 1) / self.period
+        terms = transforms * (np.where(share > 0, 2, 1) / (self.rates * self.period))
         filtered = terms * np.array([full, full - half, half - quarter])[:, None]
         value, change, earlier = np.concatenate(
             [

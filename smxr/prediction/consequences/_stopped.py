@@ -40,7 +40,10 @@ class Stopped:
         lasting = Survival(jumps.laws, rate[:, origin].ravel()).integral()
         lasting = weighted(chance, lasting.reshape(chance.shape))
         kernel, holding = np.zeros((2, *rate.shape, rate.shape[-1]))
-        kernel[:, origin, target] = np.maximum(chance - rate[:, origin] * lasting, 0)
+        # A jump stays possible however likely a stop is: it may lead to safety.
+        kernel[:, origin, target] = np.maximum(
+            chance - rate[:, origin] * lasting, (chance > 0) * np.finfo(float).tiny
+        )
         holding[:, origin, target] = lasting
         holding = holding.sum(axis=-1)
         stop = rate * holding

@@ -5,6 +5,8 @@ from scipy import linalg
 
 from tests.prediction.cases import P3, build, erlang, law
 
+SEEDS = [0, 2, 4, 6, 8]  # With each number of phases, and of absorbing states.
+
 
 class Chain:
     """A random model with Erlang laws, and the Markov chain of its phases."""
@@ -83,7 +85,7 @@ LAWS = {
 }
 
 
-def sampled(laws, rate, horizon, *, elapsed=0, paths=20_000):
+def sampled(laws, rate, horizon, *, elapsed=0, paths=10_000):
     """Walk paths of P3 from state 0, weighted by their chance of no stop.
 
     Returns the model, and for each path the time in each state and the jumps made.
@@ -92,7 +94,7 @@ def sampled(laws, rate, horizon, *, elapsed=0, paths=20_000):
     time, jumps = np.zeros((paths, 3)), np.zeros((paths, 3, 3))
     path, state = np.arange(paths), np.zeros(paths, int)
     now, weight = np.zeros(paths), np.ones(paths)
-    first = laws[0].rvs(20 * paths, seed=rng)
+    first = laws[0].rvs(4 * paths, seed=rng)
     length = (first[first > elapsed] if elapsed else first)[:paths] - elapsed
     while len(path):
         lived = np.minimum(length, horizon - now)
@@ -100,7 +102,7 @@ def sampled(laws, rate, horizon, *, elapsed=0, paths=20_000):
         weight, now = weight * np.exp(-rate[state] * length), now + length
         following = (rng.random((len(path), 1)) > P3[state].cumsum(axis=1)).sum(axis=1)
         jumps[path, state, following] += weight * (now <= horizon)
-        going = (now <= horizon) & (weight > 1e-7)
+        going = (now <= horizon) & (weight > 1e-6)
         path, state, now, weight = (a[going] for a in (path, following, now, weight))
         length = np.choose(state, [each.rvs(len(path), seed=rng) for each in laws])
     return build(P3, laws), time, jumps

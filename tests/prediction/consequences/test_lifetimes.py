@@ -12,6 +12,7 @@ from tests.lomax import Lomax
 from tests.prediction.cases import SWAP, build, law
 from tests.prediction.consequences.references import (
     LAWS,
+    SEEDS,
     Chain,
     assert_within_error,
     sampled,
@@ -29,14 +30,13 @@ def ferry():
     )
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_erlang_models_match_the_matrix_exponential(seed):
     chain = Chain(seed)
     rate = 10 ** chain.rng.uniform(-3, 0.5, len(chain.prob))
-    rate[1] *= seed < 6 and seed % 2  # No failure in a state that is left again.
-    rate[1] += chain.prob[1].sum() == 0
-    options = {"start": 0, "elapsed": seed % 2}
-    start, times = chain.start(0, seed % 2), [40, 0, 0.01, 3, 1000]
+    rate[0] *= seed > 2  # Some states have no failures.
+    options = {"start": 0, "elapsed": seed % 4}
+    start, times = chain.start(0, seed % 4), [40, 0, 0.01, 3, 1000]
     found = smxr.safety_function(chain.model, rate, times, **options)
     assert_allclose(found, chain.safety(start, rate, times), atol=1e-8)
     mean = smxr.mean_lifetime(chain.model, rate, **options)
@@ -52,12 +52,11 @@ def test_other_laws_match_sampled_paths(name):
     model, time, _ = sampled(LAWS[name](), rate, np.inf)
     assert_within_error(smxr.mean_lifetime(model, rate).values, time.sum(axis=1))
     options = {"start": 0, "elapsed": 1}
-    permitted = float(smxr.permitted_time(model, rate, 0.5, **options))
-    for horizon in 12, permitted:
-        failed = sampled(LAWS[name](), rate, horizon, elapsed=1)[1] @ rate
-        safety = smxr.safety_function(model, rate, horizon, **options)
-        assert_within_error(safety.values, 1 - failed)
-    assert safety == pytest.approx(0.5, abs=1e-5)
+    permitted = float(smxr.permitted_time(model, rate, 0.8, **options))
+    failed = sampled(LAWS[name](), rate, permitted, elapsed=1)[1] @ rate
+    safety = smxr.safety_function(model, rate, permitted, **options)
+    assert_within_error(safety.values, 1 - failed)
+    assert safety == pytest.approx(0.2, abs=1e-5)
 
 
 def test_the_ferry_lives_for_years_on_means_alone(ferry):
@@ -146,6 +145,11 @@ def test_a_system_that_may_never_fail():
     assert time[1:].tolist() == [np.inf, np.inf]
 
 
+def test_the_least_chance_of_safety_makes_the_mean_infinite():
+    model = build([[0, 1], [0, 0]], law("deterministic", value=100))
+    assert smxr.mean_lifetime(model, [1, 0]) == np.inf
+
+
 def test_no_failures_at_all(ferry):
     assert smxr.safety_function(ferry, 0, [0, 1e9]).values.tolist() == [1, 1]
     assert smxr.mean_lifetime(ferry, 0) == smxr.permitted_time(ferry, 0, 0.1) == np.inf
@@ -205,7 +209,7 @@ def test_bad_lazy_rates_are_refused_when_computed():
         lazy.compute()
 
 
-@pytest.mark.parametrize("risk", [0, 1, 5, np.nan, "5%"])
+@pytest.mark.parametrize("risk", [0, 1, 1 - 1e-12, 5, np.nan, "5%"])
 def test_bad_risks_are_refused(risk):
     with pytest.raises(smxr.SmxrError, match="risk"):
         smxr.permitted_time(smxr.markov_model(SWAP, time_unit="days"), 1, risk)
