@@ -95,3 +95,10 @@ def along_threats(*values, labels=("none", "oil", "acid")):
 def test_bad_weights_are_refused(weights, message):
     with pytest.raises(smxr.SmxrError, match=message):
         smxr.unconditional(LOSS, *weights)
+
+
+def test_the_result_can_be_saved(tmp_path):
+    found = smxr.unconditional(LOSS.drop_attrs(), EVENT, (THREAT, "threat"))
+    assert found.attrs == {"long_name": "unconditional loss", "units": "1"}
+    smxr.save(found, tmp_path / "loss.nc")
+    xr.testing.assert_identical(smxr.load(tmp_path / "loss.nc"), found)
