@@ -35,6 +35,9 @@ _FEWEST_YEARS_FOR_TREND = 3
 # A trend is fitted on this many blocks of years at most, so that memory is bounded.
 # That loses a hundredth of the information.
 _MOST_TREND_BLOCKS = 10
+# Ages run on across gaps this long. A rough age costs little in bins that double, and
+# losing the rest of the sojourn doubled what day-long gaps add to the forecast's error.
+_DATED_GAP_HOURS = 72
 _MOST_UNDATED_SHARE = 0.5  # Of the pairs. The rest are then mostly of young sojourns.
 _SAMPLES_AT_A_TIME, _COUNTS_AT_A_TIME = 1 << 26, 1 << 22  # Both bound the memory.
 
@@ -75,7 +78,10 @@ class SeasonalRequest:
             group=group.astype(np.int32),
             groups=len(keys),
             max_gap=sampling.max_gap(None, axis.unit),
-            dated_gap=longest_dated_gap(sampling.step, axis.unit),
+            dated_gap=max(
+                longest_dated_gap(sampling.step, axis.unit),
+                round(_DATED_GAP_HOURS / hours),
+            ),
         )
         job = SeasonalJob(
             request=replace(self, bins=self.bins or bins),
@@ -149,8 +155,7 @@ class SeasonalJob:
                 "Give a record that goes round the year, or use smxr.identify, which "
                 "describes the months that it has."
             )
-        years = np.unique(self.year[seen].round(6))
-        span = round(float(years[-1] - years[0]))
+        span = round(float(np.ptp(self.year[seen])))
         if self.request.trend and span < _FEWEST_YEARS_FOR_TREND:
             return (
                 f"The record is too short for a trend: it spans {span} of the "
@@ -193,7 +198,12 @@ class SeasonalJob:
         """Return the variables ``(cells, replicates, ...)``, and what to warn of."""
         pairs = np.einsum("cgibi->cgb", table, dtype=float)
         seen = pairs.any(axis=-1)
-        problems = [self.too_short(own) if own.any() else "" for own in seen]
+        # A cell with data in every group has passed with the axis.
+        partly = seen.any(axis=1) & ~seen.all(axis=1)
+        problems = [
+            self.too_short(own) if part else ""
+            for own, part in zip(seen, partly, strict=True)
+        ]
         if self.request.single and problems[0]:
             raise InputError(problems[0])
         short = np.array(problems) != ""

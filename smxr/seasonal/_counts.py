@@ -59,10 +59,18 @@ class PairScanner:
             if first % slab == 0:
                 codes = state_codes(values[first : first + slab], labels)
             found = find_runs(codes[first % slab :][:height], position, len(labels))
-            valid = np.flatnonzero(found.state < len(labels))
-            runs = self.runs.join(place_runs(found, valid, position, first_column))
+            # Only the few runs that touch a gap or an end can be joined to others.
+            cut = found.left_censored | (found.next_state == len(labels))
+            complete, runs = (
+                place_runs(
+                    found, np.flatnonzero(kind & (found.state < len(labels))), position
+                )
+                for kind in (~cut, cut)
+            )
+            runs = self.runs.join(runs)
             open_ = may_change(runs)
-            self._add(table[first : first + height], groups, runs.take(~open_))
+            settled = Runs.concatenate([complete, runs.take(~open_)])
+            self._add(table[first : first + height], groups, settled)
             runs = runs.take(open_)
             open_runs.append(runs._replace(cell=runs.cell + first))
         return PairCounts(groups, table, Runs.concatenate(open_runs))

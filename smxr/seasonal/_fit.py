@@ -24,6 +24,7 @@ def fit_members(table: Array, design: Design, step: float) -> SeasonalFit:
     Trends are for a unit of the design's time.
     """
     m, groups, n, bins = *table.shape[:3], table.shape[3] - 1
+    table = _with_only_departures(table)
     total = table.sum(axis=1, dtype=float)
     pairs = np.einsum("mibi->mib", total)
     jumps = total * (1 - np.eye(n))[:, None]
@@ -55,9 +56,25 @@ def fit_members(table: Array, design: Design, step: float) -> SeasonalFit:
     }
     if design.time is not None:
         variables |= {"log_rate_trend": trend, "log_rate_trend_se": trend_se}
+    stranded = count.any(axis=1) & ~recurrent
     for array in variables.values():
         array[~time.any(axis=-1)] = np.nan
-    return SeasonalFit(variables, stranded=count.any(axis=1) & ~recurrent)
+    return SeasonalFit(variables, stranded)
+
+
+def _with_only_departures(table: Array) -> Array:
+    """Count pairs of unknown age as old, in a state that was left at no known age.
+
+    Otherwise a calm with one storm soon after the start would never be left.
+    """
+    n = table.shape[2]
+    left = (table.any(axis=1) & ~np.eye(n, dtype=bool)[:, None]).any(axis=-1)
+    member, state = np.nonzero(left[..., -1] & ~left[..., :-1].any(axis=-1))
+    if len(member):
+        table = table.copy()
+        table[member, :, state, -2] += table[member, :, state, -1]
+        table[member, :, state, -1] = 0
+    return table
 
 
 def _one_closed_class(seen: Array, time: Array) -> tuple[Array, Array]:

@@ -1,0 +1,78 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import smxr
+from tests.seasonal import plain
+
+
+@pytest.fixture(scope="module")
+def states():
+    return smxr.classify(smxr.datasets.era5_new_york(), {"hs": [1.5, 3], "wind": [12]})
+
+
+def count(states, length=72, within=(0, 2)):
+    return smxr.observed_windows(states, within, length, time_unit="hours")
+
+
+def test_a_complete_record_gives_the_plain_counts(states):
+    found, workable = count(states, ["1 day", 72]), states.isin([0, 2]).values
+    assert found["probability"].dims == ("month", "length")
+    assert found["waiting_time"].attrs["units"] == "hours"
+    for length in 24, 72:
+        is_open = pd.Series(workable).rolling(length + 1).min().shift(-length)
+        month, own = states.time.dt.month.values, found.sel(length=length)
+        assert_allclose(own["probability"], is_open.groupby(month).mean())
+        waits = pd.Series(plain.waits(workable, length)).groupby(month).mean()
+        assert_allclose(own["waiting_time"][:11], waits[:11])  # December's are cut off.
+        assert np.isfinite(own["waiting_time"][11])
+
+
+@pytest.mark.parametrize(("share", "hours"), [(0.03, 1), (0.1, 24), (0.1, 1000)])
+def test_gaps_neither_make_windows_nor_break_them(states, share, hours):
+    begins = np.random.default_rng(0).random(states.size) < share / hours
+    lost = pd.Series(begins).rolling(hours, min_periods=1).max().to_numpy() > 0
+    whole, found = count(states).mean(), count(states.where(~lost))
+    assert_allclose(found["probability"].mean(), whole["probability"], atol=0.015)
+    assert_allclose(found["waiting_time"].mean(), whole["waiting_time"], rtol=0.08)
+    xr.testing.assert_allclose(count(states[~lost]), found, rtol=1e-3)
+
+
+def test_a_wait_that_a_gap_cuts_off_is_censored():
+    time = pd.date_range("2001-01-01", periods=9, freq="D")
+    series = pd.Series([1, 1, 0, np.nan, np.nan, 1, 1, np.nan, np.nan], time)
+    found = smxr.observed_windows(series, 0, 0, time_unit="days").sel(month=1)
+    assert found["probability"] == 1 / 5
+    # Waits of 2, 1 and 0, and two known only to exceed 1 and 0.
+    assert_allclose(found["waiting_time"], 4 / 5 + 4 / 5 * 2 / 3)
+
+
+def test_what_the_record_does_not_tell_is_nan(states):
+    found = count(states.sel(time=slice("2001-03", "2001-12")), 168, within=0)
+    assert found["probability"].isnull().values.tolist() == [True] * 2 + [False] * 10
+    assert found["waiting_time"].sel(month=12).isnull()
+    assert found["waiting_time"].sel(month=4).notnull()
+
+
+def test_missing_nights_are_bridged_if_nothing_else_is_left(states):
+    by_day = count(states.where(states.time.dt.hour.isin(range(5, 21))))
+    assert_allclose(by_day["probability"], count(states)["probability"], atol=0.04)
+
+
+def test_a_lazy_grid_in_another_calendar(tmp_path):
+    grid = plain.draw(plain.three_states(), 4, paths=3)
+    grid[1] = np.nan
+    lazy = count(grid.T.chunk(time=100), within=0)
+    assert lazy["probability"].chunks
+    xr.testing.assert_equal(lazy.isel(path=2), count(grid[2], within=0))
+    assert lazy["probability"][1].isnull().all()
+    smxr.save(lazy, tmp_path / "counted.nc")
+    assert smxr.load(tmp_path / "counted.nc").identical(lazy.compute())
+
+
+def test_unknown_states_are_refused(states):
+    for within, words in [(7, "Unknown state 7 in within"), ([], "within is empty")]:
+        with pytest.raises(smxr.SmxrError, match=words):
+            count(states, within=within)
