@@ -71,7 +71,8 @@ class SeasonalRequest:
         period = (year % 1 * _PERIODS + 1e-9).astype(int).clip(max=_PERIODS - 1)
         block, plan = self._blocks(year, sampling)
         keys, group = np.unique(block * _PERIODS + period, return_inverse=True)
-        samples = np.bincount(group)
+        samples, order = np.bincount(group), np.argsort(group, kind="stable")
+        ends = np.cumsum(samples)
         runs = Scanner(
             labels=self.labels,
             position=sampling.position,
@@ -93,6 +94,8 @@ class SeasonalRequest:
             period=keys % _PERIODS,
             phase=np.bincount(group, year % 1) / samples,
             year=np.bincount(group, year) / samples,
+            first_year=year[order[ends - samples]],
+            last_year=year[order[ends - 1]],
         )
         if problem := job.too_short(np.ones(len(keys), dtype=bool)):
             raise InputError(problem)
@@ -126,11 +129,13 @@ class SeasonalJob:
     scanner: PairScanner
     plan: Resampling | None
     days: float  # In a year of the calendar.
-    # One value for each group; the last two are means over its samples.
+    # One value for each group. `phase` and `year` are means over its samples.
     block: Array
     period: Array
     phase: Array
     year: Array
+    first_year: Array
+    last_year: Array
 
     @property
     def cell_shape(self) -> tuple[int, ...]:
@@ -155,7 +160,7 @@ class SeasonalJob:
                 "Give a record that goes round the year, or use smxr.identify, which "
                 "describes the months that it has."
             )
-        span = round(float(np.ptp(self.year[seen])))
+        span = round(float(self.last_year[seen].max() - self.first_year[seen].min()))
         if self.request.trend and span < _FEWEST_YEARS_FOR_TREND:
             return (
                 f"The record is too short for a trend: it spans {span} of the "
@@ -239,11 +244,12 @@ class SeasonalJob:
                 flat = in_period @ table.reshape(*table.shape[:2], -1)
                 table = flat.reshape(*flat.shape[:2], *table.shape[2:])
         found, stranded = fit_members(table, design, self.sampling.step)
-        found["calendar_days"] = found["rate_step"] * 0 + self.days
+        present = ~np.isnan(found["rate_step"])
+        found["calendar_days"] = np.where(present, self.days, np.nan)
         if self.request.trend:
-            year = np.where(seen, self.year, np.nan) + 0 * found["rate_step"][:, None]
-            found["trend_start"] = np.fmin.reduce(year, axis=1)
-            found["trend_end"] = np.fmax.reduce(year, axis=1)
+            blank = np.where(seen & present[:, None], 0, np.nan)
+            found["trend_start"] = np.fmin.reduce(self.first_year + blank, axis=1)
+            found["trend_end"] = np.fmax.reduce(self.last_year + blank, axis=1)
             found["log_rate_trend"] /= half_span
             found["log_rate_trend_se"] /= half_span
             # Each member's rates are those of the middle of its own record.

@@ -14,7 +14,6 @@ from smxr.model._members import check_result_names
 from smxr.model._schema import state_mask
 from smxr.observations._state_codes import series_labels, state_codes
 from smxr.observations._time_axis import TimeAxis, calendar_groups
-from smxr.observations.series._runs import longest_dated_gap
 from smxr.observations.series._sampling import find_sampling, valid_masks
 from smxr.prediction._arguments import along, read_lengths
 from smxr.seasonal._calendar import dated_states, month_labels
@@ -42,7 +41,7 @@ def observed_windows(
 
     A gap is neither workable nor unworkable. Gaps of up to six hours are filled from
     the nearer side, and the probability is that among the stretches with no other gap.
-    For the wait, gaps of up to 24 steps and a day are filled. A wait that a longer gap
+    For the wait, gaps of up to a day, or one step, are filled. A wait that a longer gap
     or the end of the record cuts off is censored, as in the Kaplan-Meier estimate.
 
     Parameters
@@ -122,30 +121,36 @@ def _count(
     if sampling.note:
         warn(sampling.note)
     position, step = sampling.position, sampling.step
-    # A step that is absent from the axis has the month and the era of the next sample.
-    following = np.searchsorted(position, np.arange(position[-1] + 1))
-    group, months = calendar_groups(axis.times, "month")
-    month = (months - 1)[group[sampling.column[following]]]
-    era_gap = sampling.era_gap[following]
+    every = np.arange(position[-1] + 1)  # Absent steps too.
+    following = np.searchsorted(position, every)
+    group, months = calendar_groups(sampling.times(axis, following, every), "month")
+    month, era_gap = (months - 1)[group], sampling.era_gap[following]
     day = conversion("days", axis.unit) / step
     short_gap = np.maximum(era_gap, int(day * _SHORT_GAP_HOURS / 24 + 1e-6))
-    long_gap = np.maximum(era_gap, min(longest_dated_gap(step, axis.unit), max(day, 1)))
+    long_gap = np.maximum(era_gap, max(int(day + 1e-6), 1))
 
     kinds = np.append(np.where(workable, _WORKABLE, _UNWORKABLE), _MISSING)
     cells = sampling.regular(values.reshape(-1, values.shape[-1]))
     probability, wait = np.full((2, len(cells), 12, lengths.size), np.nan)
+    rough = False
     for cell, own in enumerate(cells):
         series = np.full(len(month), _MISSING, dtype=np.int8)
         series[position] = kinds[state_codes(own[None], labels)[0]]
         strict, loose = _filled(series, short_gap), _filled(series, long_gap)
         for k, steps in enumerate(whole_steps(lengths.ravel(), step)):
             share = _window_share(strict, steps, month)
-            if np.isnan(share).any():  # As where every night is missing.
-                share = np.where(
-                    np.isnan(share), _window_share(loose, steps, month), share
-                )
+            if (unknown := np.isnan(share)).any():  # As where every night is missing.
+                share[unknown] = _window_share(loose, steps, month)[unknown]
+                rough |= not np.isnan(share[unknown]).all()
             probability[cell, :, k] = share
             wait[cell, :, k] = _mean_wait(loose, steps, month) * step
+    if rough:
+        warn(
+            "In some months every stretch as long as the window has a gap of over "
+            f"{_SHORT_GAP_HOURS} hours. Gaps of up to a day were filled there, which "
+            "hides short storms, so windows come out too likely. A model from "
+            "smxr.identify_seasonal allows for that."
+        )
     shape = (*values.shape[:-1], 12, *lengths.shape)
     return probability.reshape(shape), wait.reshape(shape)
 

@@ -208,7 +208,8 @@ def _quantiles(waiting: Array, levels: Array, year: int) -> Array:
     Past two years, each year repeats the second, scaled by the chance of outlasting it.
     """
     result = np.empty((waiting.shape[1], len(levels)))
-    for k, curve in enumerate(np.minimum.accumulate(waiting[: 2 * year + 1]).T):
+    falling = np.minimum.accumulate(waiting[: 2 * year + 1].clip(max=1))
+    for k, curve in enumerate(falling.T):
         left, years = 1 - levels, np.zeros(len(levels))
         if len(curve) > 2 * year and (beyond := left < curve[-1]).any():
             ratio = min(curve[-1] / curve[year], 1 - 1e-15)

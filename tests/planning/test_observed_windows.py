@@ -37,7 +37,7 @@ def test_gaps_neither_make_windows_nor_break_them(states, share, hours):
     whole, found = count(states).mean(), count(states.where(~lost))
     assert_allclose(found["probability"].mean(), whole["probability"], atol=0.015)
     assert_allclose(found["waiting_time"].mean(), whole["waiting_time"], rtol=0.08)
-    xr.testing.assert_allclose(count(states[~lost]), found, rtol=1e-3)
+    xr.testing.assert_allclose(count(states[~lost]), found)
 
 
 def test_a_wait_that_a_gap_cuts_off_is_censored():
@@ -56,9 +56,12 @@ def test_what_the_record_does_not_tell_is_nan(states):
     assert found["waiting_time"].sel(month=4).notnull()
 
 
-def test_missing_nights_are_bridged_if_nothing_else_is_left(states):
-    by_day = count(states.where(states.time.dt.hour.isin(range(5, 21))))
-    assert_allclose(by_day["probability"], count(states)["probability"], atol=0.04)
+def test_missing_nights_are_filled_with_a_warning(states):
+    with pytest.warns(smxr.SmxrWarning, match="windows come out too likely"):
+        by_day = count(states.where(states.time.dt.hour.isin(range(5, 21))))
+    filled = states.where(states.time.dt.hour.isin(range(5, 21))).dropna("time")
+    filled = filled.reindex_like(states, method="nearest").assign_attrs(states.attrs)
+    assert_allclose(by_day["probability"], count(filled)["probability"], atol=1e-3)
 
 
 def test_a_lazy_grid_in_another_calendar(tmp_path):

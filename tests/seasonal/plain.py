@@ -1,4 +1,4 @@
-"""Seasonal models with known rates, and the plain recursion that predictions must match.
+"""Seasonal models with known rates, and a plain recursion to check predictions.
 
 The recursion steps the chance of every state and age round the year. It shares nothing
 with the package but the layout of ``log_rate``.
@@ -11,7 +11,7 @@ import smxr
 
 
 def known_model(log_rate, step=24, days=360):
-    """Wrap ``(n, n, bins, terms)`` coefficients, NaN for no jump; `step` is in hours."""
+    """Wrap ``(n, n, bins, terms)`` log rates, NaN for no jump; `step` is in hours."""
     possible = ~np.isnan(log_rate[..., 0, 0])
     n, _, bins, terms = log_rate.shape
     model = smxr.build_model(
@@ -41,7 +41,7 @@ def three_states(season=1.0, bins=5, level=0.0):
         (1, 2): (0.15, 0.6, 0.1, 0, 0),
         (2, 1): (0.45, -0.2, 0, 0, 0),
     }.items():
-        log_rate[i, j] = [np.log(chance) + level, *(season * np.array(waves))] + age
+        log_rate[i, j] = age + np.append(np.log(chance) + level, season * np.array(waves))
     return log_rate
 
 

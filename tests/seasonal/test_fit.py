@@ -21,7 +21,9 @@ def fit(states, **options):
 def end_to_end(paths):
     """Join paths of whole years into one long record."""
     time = xr.date_range("2001", periods=paths.size, freq="D", calendar="360_day")
-    return xr.DataArray(paths.values.ravel(), {"time": time}, "time", attrs=paths.attrs)
+    values = paths.values.copy()
+    values[:, 0] = np.nan  # No jump at a seam.
+    return xr.DataArray(values.ravel(), {"time": time}, "time", attrs=paths.attrs)
 
 
 @pytest.fixture(scope="module")
@@ -139,7 +141,9 @@ def test_years_that_differ_widen_the_standard_error(paths):
 )
 def test_any_step_and_calendar_put_the_season_on_its_dates(freq, calendar, days, bins):
     time = xr.date_range("2003-05-17", "2006-05-17", freq=freq, calendar=calendar)
-    chance = 0.3 + 0.2 * np.cos(2 * np.pi * (np.asarray(time.dayofyear) - 32) / 365)
+    chance = 0.3 + 0.2 * np.cos(
+        2 * np.pi * (xr.DataArray(time).dt.dayofyear.values - 32) / 365
+    )
     rough = (
         np.random.default_rng(0).random((8 if freq == "D" else 1, len(time))) < chance
     )

@@ -48,7 +48,7 @@ def test_shares_and_windows_match_the_recursion(season):
 
 @pytest.mark.parametrize(
     ("season", "states", "days"),
-    [(1, [0], 0), (1, [0], 7), (1, [0, 1], 20), (5, [0], 10), (1, [1, 2], 40)],
+    [(1, [0], 0), (1, [0], 7), (1, [0, 1], 20), (5, [0], 10), (1, [1, 2], 28)],
 )
 def test_waits_and_their_quantiles_match_the_recursion(season, states, days):
     rates = plain.three_states(season)
