@@ -38,6 +38,8 @@ _MOST_TREND_BLOCKS = 10
 # Ages run on across gaps this long. A rough age costs little in bins that double, and
 # losing the rest of the sojourn doubled what day-long gaps add to the forecast's error.
 _DATED_GAP_HOURS = 72
+# Across a longer gap, whether the state has changed says little of the rates.
+_FILLED_GAP_HOURS = 48
 _MOST_UNDATED_SHARE = 0.5  # Of the pairs. The rest are then mostly of young sojourns.
 _SAMPLES_AT_A_TIME, _COUNTS_AT_A_TIME = 1 << 26, 1 << 22  # Both bound the memory.
 
@@ -84,10 +86,13 @@ class SeasonalRequest:
                 round(_DATED_GAP_HOURS / hours),
             ),
         )
+        short_gap = np.maximum(runs.max_gap, int(_FILLED_GAP_HOURS / hours + 1e-6))
         job = SeasonalJob(
             request=replace(self, bins=self.bins or bins),
             sampling=sampling,
-            scanner=PairScanner(runs, bins),
+            scanner=PairScanner(
+                seen=runs, filled=replace(runs, max_gap=short_gap), bins=bins
+            ),
             plan=plan,
             days=days,
             block=keys // _PERIODS,
@@ -188,7 +193,7 @@ class SeasonalJob:
     @property
     def _height(self) -> int:
         """The cells whose counts are fitted together."""
-        counts = len(self.block) * len(self.request.labels) ** 2 * self.scanner.bins
+        counts = 2 * len(self.block) * len(self.request.labels) ** 2 * self.scanner.bins
         return max(1, _COUNTS_AT_A_TIME // counts)
 
     def _fit(self, record: PairCounts, low: int, high: int) -> list[dict[str, Array]]:
@@ -201,7 +206,7 @@ class SeasonalJob:
 
     def _fit_cells(self, table: Array) -> dict[str, Array]:
         """Return the variables ``(cells, replicates, ...)``, and what to warn of."""
-        pairs = np.einsum("cgibi->cgb", table, dtype=float)
+        pairs = np.einsum("cgibi->cgb", table[:, 0], dtype=float)
         seen = pairs.any(axis=-1)
         # A cell with data in every group has passed with the axis.
         partly = seen.any(axis=1) & ~seen.all(axis=1)
@@ -241,8 +246,8 @@ class SeasonalJob:
             design = Design(phase, harmonics)
             if self.plan:  # Only the draws needed the blocks apart.
                 in_period = (period == np.arange(len(periods))[:, None]) * 1.0
-                flat = in_period @ table.reshape(*table.shape[:2], -1)
-                table = flat.reshape(*flat.shape[:2], *table.shape[2:])
+                flat = in_period @ table.reshape(*table.shape[:3], -1)
+                table = flat.reshape(*flat.shape[:3], *table.shape[3:])
         found, stranded = fit_members(table, design, self.sampling.step)
         present = ~np.isnan(found["rate_step"])
         found["calendar_days"] = np.where(present, self.days, np.nan)

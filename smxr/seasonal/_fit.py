@@ -6,7 +6,7 @@ import numpy as np
 
 from smxr._types import Array
 from smxr.model._chain import reachable
-from smxr.seasonal._regression import Design, regress
+from smxr.seasonal._regression import Counts, Design, regress
 
 _COUNTS_AT_A_TIME = 1 << 17  # Of the regressions in one batch; they stay in cache.
 
@@ -19,12 +19,12 @@ class SeasonalFit(NamedTuple):
 
 
 def fit_members(table: Array, design: Design, step: float) -> SeasonalFit:
-    """Fit a `PairCounts` table ``(m, G, n, B + 1, n)``; members without pairs are NaN.
+    """Fit a `PairCounts` table ``(m, 2, G, n, B + 1, n)``; empty members are NaN.
 
     Trends are for a unit of the design's time.
     """
+    table, in_gaps = _with_only_departures(table[:, 0]), table[:, 1]
     m, groups, n, bins = *table.shape[:3], table.shape[3] - 1
-    table = _with_only_departures(table)
     total = table.sum(axis=1, dtype=float)
     pairs = np.einsum("mibi->mib", total)
     jumps = total * (1 - np.eye(n))[:, None]
@@ -37,8 +37,11 @@ def fit_members(table: Array, design: Design, step: float) -> SeasonalFit:
     batch = max(1, _COUNTS_AT_A_TIME // (groups * bins))
     for first in range(0, len(transitions), batch):
         k, i, j = transitions[first : first + batch].T
-        at_risk, seen = (table[k, :, i, :-1, to].mT.astype(float, "C") for to in (i, j))
-        found = regress(at_risk, seen, log_age[k, i], design)
+        seen, filled = (
+            Counts(*(layer[k, :, i, :-1, to].mT.astype(float, "C") for to in (i, j)))
+            for layer in (table, in_gaps)
+        )
+        found = regress(seen, filled, log_age[k, i], design)
         log_rate[k, i, j], trend[k, i, j], trend_se[k, i, j] = found
 
     count = jumps.sum(axis=2)
@@ -68,7 +71,7 @@ def _with_only_departures(table: Array) -> Array:
     Otherwise a calm with one storm soon after the start would never be left.
     """
     n = table.shape[2]
-    left = (table.any(axis=1) & ~np.eye(n, dtype=bool)[:, None]).any(axis=-1)
+    left = (table.any(axis=1) & ~np.eye(n, dtype=bool)[:, None]).sum(axis=-1) > 0
     member, state = np.nonzero(left[..., -1] & ~left[..., :-1].any(axis=-1))
     if len(member):
         table = table.copy()

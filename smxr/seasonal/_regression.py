@@ -30,6 +30,13 @@ class Design(NamedTuple):
     block: Array | None = None
 
 
+class Counts(NamedTuple):
+    """The pairs that begin in a state, and its jumps to another: ``(s, B, G)`` each."""
+
+    pairs: Array
+    jumps: Array
+
+
 class Fitted(NamedTuple):
     """The results of s regressions."""
 
@@ -38,24 +45,44 @@ class Fitted(NamedTuple):
     trend_se: Array
 
 
-def regress(pairs: Array, jumps: Array, log_age: Array, design: Design) -> Fitted:
-    """Fit `jumps` among `pairs`, both ``(s, B, G)``; `log_age` is z, ``(s, B)``."""
+def regress(seen: Counts, filled: Counts, log_age: Array, design: Design) -> Fitted:
+    """Fit the `seen` counts, helped by those in `filled` gaps; `log_age` is z (s, B).
+
+    A gap hides short excursions, so it shows too few jumps. But those that it shows
+    still tell *when* jumps happen. Its pairs are therefore scaled, bin by bin, to agree
+    on the whole with a first fit, and a second fit takes them in.
+    """
+    fitted, chance = _fit(seen, log_age, design)
+    if len(own := np.flatnonzero(filled.jumps.any(axis=(1, 2)))):
+        pairs, jumps = filled.pairs[own], filled.jumps[own]
+        expected = np.vecdot(pairs, chance[own])
+        pairs *= (jumps.sum(axis=2) / np.where(expected > 0, expected, 1))[..., None]
+        both = Counts(seen.pairs[own] + pairs, seen.jumps[own] + jumps)
+        for first, second in zip(
+            fitted, _fit(both, log_age[own], design)[0], strict=True
+        ):
+            first[own] = second
+    return fitted
+
+
+def _fit(counts: Counts, log_age: Array, design: Design) -> tuple[Fitted, Array]:
+    """Return the best fit, and its chance of a jump ``(s, B, G)``."""
+    pairs, jumps = counts
     problem = _Poisson(pairs, jumps, log_age, design)
     # Each bin starts at its own frequency, drawn a little towards that of all.
-    total = jumps.sum(axis=(1, 2))[:, None]
-    pairs_per_jump = pairs.sum(axis=(1, 2))[:, None] / total
+    pairs_per_jump = (pairs.sum(axis=(1, 2)) / jumps.sum(axis=(1, 2)))[:, None]
     start = np.zeros((len(pairs), len(problem.penalty)))
     start[:, : pairs.shape[1]] = np.log(
         (jumps.sum(axis=2) + 1) / (pairs.sum(axis=2) + pairs_per_jump)
     )
-    best, every = maximise(problem, start), np.arange(len(pairs))
-    coefficients = problem.coefficients(every, best.x)
-    if design.block is None:
-        return Fitted(coefficients, *np.zeros((2, len(pairs))))
+    best = maximise(problem, start)
+    coefficients = problem.coefficients(np.arange(len(pairs)), best.x)
     chance = np.exp(coefficients @ problem.covariates.T)
+    if design.block is None:
+        return Fitted(coefficients, *np.zeros((2, len(pairs)))), chance
     dispersion = _dispersion(pairs, jumps, chance, design.block)
-    variance = best.covariance[:, -1, -1] * dispersion
-    return Fitted(coefficients[..., :-1], best.x[:, -1], np.sqrt(variance))
+    error = np.sqrt(best.covariance[:, -1, -1] * dispersion)
+    return Fitted(coefficients[..., :-1], best.x[:, -1], error), chance
 
 
 def _dispersion(pairs: Array, jumps: Array, chance: Array, block: Array) -> Array:

@@ -41,7 +41,9 @@ def three_states(season=1.0, bins=5, level=0.0):
         (1, 2): (0.15, 0.6, 0.1, 0, 0),
         (2, 1): (0.45, -0.2, 0, 0, 0),
     }.items():
-        log_rate[i, j] = age + np.append(np.log(chance) + level, season * np.array(waves))
+        log_rate[i, j] = age + np.append(
+            np.log(chance) + level, season * np.array(waves)
+        )
     return log_rate
 
 

@@ -56,6 +56,19 @@ def test_known_rates_are_recovered_with_and_without_gaps(paths):
             assert_allclose(question(model, 0, 72), question(known, 0, 72), **tolerance)
 
 
+def test_jumps_across_gaps_add_to_what_valid_pairs_tell(paths, monkeypatch):
+    lost = np.random.default_rng(0).random(paths.shape) < 0.15
+
+    def noise():
+        """That which the gaps add to the first harmonic of calm's rate."""
+        change = fit(paths.where(~lost))["log_rate"] - fit(paths)["log_rate"]
+        return (change[:, 0, 1, 1, 1:3] ** 2).mean()
+
+    with_them = noise()
+    monkeypatch.setattr("smxr.identification._seasonal_job._FILLED_GAP_HOURS", 0)
+    assert with_them < 0.8 * noise()
+
+
 def test_the_fit_is_the_maximum_of_the_stated_penalised_likelihood(paths):
     """Written out sample by sample, with no counts by bin or period."""
     states = paths[0].values
