@@ -133,7 +133,7 @@ def _declared_fills(variable: xr.Variable) -> list[np.number]:
     dtype = variable.dtype
     fills = []
     for attr in ("_FillValue", "missing_value"):
-        declared = _numbers(variable.attrs.get(attr))
+        declared = attribute_numbers(variable.attrs.get(attr))
         if dtype.kind == "f":
             with np.errstate(over="ignore"):
                 fills += list(declared.astype(dtype))
@@ -160,10 +160,12 @@ def _valid_range(variable: xr.Variable) -> tuple[float, float]:
     CF gives the range of packed integers as packed. A range of floats breaks that rule,
     and is taken as unpacked unless no packed number could then be valid.
     """
-    both = _numbers(variable.attrs.get("valid_range"))
+    both = attribute_numbers(variable.attrs.get("valid_range"))
     ends = [both[:1], both[1:]]
     if both.size != 2:
-        ends = [_numbers(variable.attrs.get(attr))[:1] for attr in _RANGE_ATTRS[1:]]
+        ends = [
+            attribute_numbers(variable.attrs.get(attr))[:1] for attr in _RANGE_ATTRS[1:]
+        ]
     if _is_unsigned(variable):
         ends = [
             e % 256.0**variable.dtype.itemsize if e.dtype.kind == "i" else e
@@ -201,7 +203,7 @@ def _flagged_bad(flag: xr.Variable) -> xr.Variable | None:
     """Mark where a flag has a bad meaning; None if it has no such meaning."""
     meanings = re.findall(r"[^\s,'\[\]]+", str(flag.attrs["flag_meanings"]).lower())
     values, bits = (
-        _numbers(flag.attrs.get(attr)).astype(np.int64).tolist()
+        attribute_numbers(flag.attrs.get(attr)).astype(np.int64).tolist()
         for attr in ("flag_values", "flag_masks")
     )
     if flag.dtype.kind not in "fiu" or len(meanings) != len(values or bits):
@@ -226,7 +228,7 @@ def _flagged_bad(flag: xr.Variable) -> xr.Variable | None:
     return functools.reduce(operator.or_, hits) & written
 
 
-def _numbers(attr: object) -> Array:
+def attribute_numbers(attr: object) -> Array:
     """Return the numbers in an attribute, which may be text such as '-999.f'."""
     if isinstance(attr, str | bytes):
         found = re.findall(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", str(attr))
@@ -246,6 +248,6 @@ def _is_unsigned(variable: xr.Variable) -> bool:
 
 
 def _pack(values: Array, variable: xr.Variable) -> Array:
-    offset = [*_numbers(variable.attrs.get("add_offset")), 0][0]
-    scale = [*_numbers(variable.attrs.get("scale_factor")), 1][0] or 1
+    offset = [*attribute_numbers(variable.attrs.get("add_offset")), 0][0]
+    scale = [*attribute_numbers(variable.attrs.get("scale_factor")), 1][0] or 1
     return (values.astype(float) - float(offset)) / float(scale)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from smxr._errors import warn
 from smxr._types import Array, Attrs
+from smxr.io._cf_missing import attribute_numbers
 from smxr.io._open_grid import Grid
 from smxr.io.netcdf._cf_attributes import flags
 from smxr.io.netcdf._manifest import read_manifest
@@ -71,9 +72,9 @@ def _read_legend(data: xr.Dataset, name: Hashable, manifest: Attrs) -> _Legend |
         entry = manifest["variables"].get(name, {})
         labels = entry.get("labels") or json.loads(attrs[LABELS])
     else:
-        labels = str(attrs.get("flag_meanings", "")).split()
-    codes = np.ravel(attrs.get("flag_values", np.arange(len(labels) * own)))
-    numeric = codes.dtype.kind in "fiu" and variable.dtype.kind in "fiu"
+        labels = str(attrs.get("flag_meanings", "")).replace(",", " ").split()
+    codes = attribute_numbers(attrs.get("flag_values", np.arange(len(labels) * own)))
+    numeric = variable.dtype.kind in "fiu"
     if not (numeric and 0 < len(codes) == len(labels)) or "flag_masks" in attrs:
         return None
     meanings = pd.Series([str(label) for label in labels])
@@ -100,7 +101,8 @@ def _recoded(grid: Grid, name: Hashable, own: _Legend, common: _Legend) -> Grid:
     variable = grid.data.variables[name].to_base_variable()
     code_of = dict(zip(common.keys, common.codes, strict=True))
     # Wide enough for codes that the file's own type could not hold.
-    dtype = np.result_type(variable.dtype, np.min_scalar_type(common.codes.max()))
+    ends = common.codes.min(), common.codes.max()
+    dtype = np.result_type(variable.dtype, *map(np.min_scalar_type, ends))
     recode = functools.partial(
         _recode,
         own=own,

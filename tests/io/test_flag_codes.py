@@ -1,5 +1,6 @@
 """Codes that differ between files are joined by their meanings."""
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -61,3 +62,11 @@ def test_saved_regions_in_another_order_are_not_mixed(tmp_path):
         smxr.save(xr.DataArray(np.eye(2), coords, name="hs"), tmp_path / f"{year}.nc")
     with pytest.raises(smxr.SmxrError, match="region"):
         smxr.read_series(tmp_path / "*.nc")
+
+
+def test_a_legend_typed_as_text(tmp_path):
+    write_year(tmp_path, 2001, [0, 1], "calm storm")
+    write_year(tmp_path, 2002, [0, 1], "storm, calm")
+    with netCDF4.Dataset(tmp_path / "2002.nc", "a") as file:
+        file["sea"].flag_values = "0, 1"
+    assert meanings_in(tmp_path)[0] == ["calm", "storm", "storm", "calm"]

@@ -41,6 +41,8 @@ _CHUNK = 1 << 18  # Values in one compressed chunk: 2 MB of doubles, which cache
 # Up to so many states, a grid stores every jump, so that tiles have the same levels and
 # can be joined. With more, most levels would be empty.
 _ALL_JUMPS = 16
+# Marks of cells are written and read whole. A global grid of 0.1° has a third as many.
+_MAX_MARKS = 20_000_000
 _CDO_TEXT = 8_191  # Bytes at which CDO cuts off an attribute of a variable.
 
 
@@ -176,7 +178,9 @@ class Writer:
         ]
         dims = {dim for name in fields for dim in layouts[name].dims}
         levels = [d for d in self.dims if d in dims - {self.time, *self.space}]
-        if len(fields) < 2 or not levels:
+        cells = [dim for dim in (self.time, *self.space) if dim in dims]
+        shape = [self.dataset.sizes[dim] for dim in cells]
+        if len(fields) < 2 or not levels or math.prod(shape) > _MAX_MARKS:
             return {}
         axes = [self.stored[dim].coded for dim in levels if self._is_axis(dim)]
         meaning = [
@@ -185,15 +189,14 @@ class Writer:
             sorted((name, checksum(index)) for name, index in self.levels.values()),
         ]
         code, name = code_of(str(meaning)), self.namer.new("smxr_layout")
-        cells = [dim for dim in (self.time, *self.space) if dim in dims]
         target = self.file.createVariable(
             name, "i4", [self.dims[dim] for dim in cells], zlib=True
         )
-        target[...] = np.full([self.dataset.sizes[dim] for dim in cells], code, "i4")
-        model = self.file[self.names[fields[0]]].__dict__
+        target[...] = np.full(shape, code, "i4")
+        first = self.file[self.names[fields[0]]].__dict__
         located = ("coordinates", "grid_mapping", "CDI_grid_type")
         attrs = {"long_name": "code of the levels with which the cell was saved"}
-        _set_attrs(target, attrs | {k: model[k] for k in located if k in model})
+        _set_attrs(target, attrs | {k: first[k] for k in located if k in first})
         return {"layout": [name, code]}
 
     def _is_axis(self, name: Hashable) -> bool:
