@@ -164,9 +164,7 @@ def total_sojourn_std(model: xr.Dataset, horizon: Duration) -> xr.DataArray:
     kernel = functools.partial(_std, horizon=length)
     result = map_members(kernel, model, dims=STATE, laws=True)
     long_name = "standard deviation of the total time"
-    return finish(
-        result, model, "total_sojourn_std", long_name, "{time}", horizon=horizon
-    )
+    return finish(result, model, "total_sojourn_std", long_name, "{time}")
 
 
 def expected_cost(

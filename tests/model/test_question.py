@@ -46,7 +46,6 @@ def test_arguments_in_words(arguments, words):
             {"states": "calm", "length": 6},
             "states: 'calm'; length: 6 hours",
         ),
-        (smxr.total_sojourn_std, {"horizon": "2 days"}, "horizon: 48 hours"),
         (smxr.mean_first_passage, {"targets": "шторм"}, "targets: 'шторм'"),
         (
             smxr.window_probability,

@@ -78,11 +78,7 @@ def test_grids_keep_coordinates_and_stay_lazy(grid):
         total = smxr.total_sojourn(shuffled.chunk(lat=1, state=1), "1 day")
         cost = smxr.expected_cost(shuffled.chunk(lat=1), [0, 10], "1 day")
     assert total.dims == ("lat", "lon", "state")
-    assert total.attrs == {
-        "long_name": "expected total time",
-        "units": "hours",
-        "question": "horizon: 24 hours",
-    }
+    assert total.attrs == {"long_name": "expected total time", "units": "hours"}
     assert total.lat.attrs == cost.lat.attrs == {"units": "degrees_north"}
     np.testing.assert_allclose(total.sel(state="up"), 24 * expected)
     np.testing.assert_allclose(cost, 240 * (1 - expected))

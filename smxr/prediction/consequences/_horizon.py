@@ -91,7 +91,7 @@ class Horizon:
             discount=rate,
             date=date,
             uses_laws=uses_laws,
-            question=question,
+            question=question if exact or is_seasonal(model) else {},
         )
 
     def time_in_states(self) -> xr.DataArray:
