@@ -70,12 +70,15 @@ def check_model_size(members: int, states: int, depth: int = 1) -> None:
 
 
 def check_groups(groups: Mapping[Hashable, int], rows: int, states: int) -> None:
-    """Refuse a large model with a member for nearly each row of a table.
+    """Refuse a large model whose `by` has a column with a value for nearly each row.
 
     `groups` has the number of values in each column of ``by``.
     """
     members = math.prod(groups.values())
-    if 2 * members > rows and members * states**2 > _MAX_TINY_GROUP_ENTRIES:
+    if (
+        2 * max(groups.values(), default=0) > rows
+        and members * states**2 > _MAX_TINY_GROUP_ENTRIES
+    ):
         raise InputError(
             f"by= makes {members:,} groups of {rows:,} rows, too few in each for a "
             f"model. Is {listing([max(groups, key=groups.__getitem__)])} a row number "
