@@ -144,12 +144,3 @@ def check_jumps(count: float) -> None:
             f"{MAX_SIMULATED_JUMPS:,}. Shorten the horizon, or ask for fewer paths or "
             "members at a time."
         )
-
-
-def check_path_samples(count: int) -> None:
-    """Refuse more simulated campaigns than memory holds."""
-    if count > MAX_PATH_SAMPLES:
-        raise InputError(
-            f"The result would hold {count:,} values; the limit is "
-            f"{MAX_PATH_SAMPLES:,}. Ask for fewer paths, or chunk the model with dask."
-        )

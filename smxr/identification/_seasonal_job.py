@@ -35,8 +35,8 @@ _FEWEST_YEARS_FOR_TREND = 3
 # A trend is fitted on this many blocks of years at most, so that memory is bounded.
 # That loses a hundredth of the information.
 _MOST_TREND_BLOCKS = 10
-# Ages run on across gaps this long. A rough age costs little in bins that double, and
-# losing the rest of the sojourn doubled what day-long gaps add to the forecast's error.
+# Ages run on across gaps this long. A rough age costs little in bins that double,
+# and less than losing the rest of the sojourn.
 _DATED_GAP_HOURS = 72
 # Across a longer gap, whether the state has changed says little of the rates.
 _FILLED_GAP_HOURS = 48

@@ -9,7 +9,6 @@ import xarray as xr
 
 from smxr._durations import duration
 from smxr._errors import InputError, show, warn
-from smxr._limits import check_path_samples
 from smxr._progress import progress
 from smxr._random import make_generator
 from smxr._types import Array, Dates, Duration, Seed, States
@@ -82,8 +81,6 @@ def campaign_duration(
     work, paths = _Tasks.of(tasks, model), check_paths(paths)
     entropy = int(make_generator(seed).integers(1 << 62))
     numbers, sizes = member_numbers(model), {"realization": paths}
-    if not model.chunks:
-        check_path_samples(numbers.size * paths)
     options = {"tasks": work, "paths": paths, "entropy": entropy}
     if is_seasonal(model):
         kernel = functools.partial(_seasonal, **options)  # type: ignore[arg-type]
