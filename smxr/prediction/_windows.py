@@ -184,10 +184,8 @@ def _map(
     The `ordinary` one takes a single length. `more` sizes their last dimension, if any.
     """
     unit = time_unit(model)
-    workable, lengths = (
-        chosen_states(model, states, "states"),
-        read_lengths(length, unit),
-    )
+    workable = chosen_states(model, states, "states")
+    lengths = read_lengths(length, unit)
     coords = along("length", lengths, "length of the window", unit)
     check_result_names(model, [*coords, *more])
     # One length leaves no trace, so its name must not meet one of the model's own.

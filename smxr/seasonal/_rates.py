@@ -150,6 +150,10 @@ def groups_of(
         rows = np.flatnonzero((kinds == kind).all(axis=1))
         step, days, used = kind.tolist()
         spans = when.spans(days)
+        if (
+            when.dim == "month"
+        ):  # Its samples run from its start to a step before its end.
+            spans = spans._replace(phase=spans.phase - step / (2 * days * day))
         for year in np.unique(years):
             own = log_rate[rows, :, :, : int(used)]
             if dated_trend:

@@ -23,9 +23,7 @@ def mask(states):
 
 
 def monthly(values):
-    """Means from the start of each month to that of the next."""
-    between = (values + np.roll(values, -1, axis=0)) / 2
-    return between.reshape(12, -1, *values.shape[1:]).mean(axis=1)
+    return values.reshape(12, -1, *values.shape[1:]).mean(axis=1)
 
 
 @pytest.mark.parametrize("season", [0, 1, 5])
