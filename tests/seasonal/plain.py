@@ -4,6 +4,8 @@ The recursion steps the chance of every state and age round the year. It shares 
 with the package but the layout of ``log_rate``.
 """
 
+import functools
+
 import numpy as np
 import xarray as xr
 
@@ -69,6 +71,12 @@ def advance(mass, h):
 
 def long_run(h):
     """``(steps, n, ages)``: the third year from an arbitrary start."""
+    return _long_run(h.tobytes(), h.shape)
+
+
+@functools.cache
+def _long_run(values, shape):
+    h = np.frombuffer(values).reshape(shape)
     mass, result = np.full(h.shape[1:3], 1 / h[0, ..., 0].size), []
     for t in range(3 * len(h)):
         result.append(mass)

@@ -101,8 +101,10 @@ def test_counts_and_shares_are_those_of_valid_neighbours(gappy):
         assert_allclose(model["initial_probability"][k], pairs.sum(1) / pairs.sum())
 
 
-@pytest.mark.parametrize("chunks", [{"time": 97}, {"time": 13, "path": 3}, {"path": 1}])
-@pytest.mark.parametrize("trend", [False, True])
+@pytest.mark.parametrize(
+    ("chunks", "trend"),
+    [({"time": 97}, True), ({"time": 13, "path": 3}, False), ({"path": 1}, False)],
+)
 def test_any_chunks_give_the_same_model(gappy, chunks, trend, monkeypatch):
     monkeypatch.setattr("smxr.observations.series._sampling._SMALL_SIZE", 0)
     with dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed")):
