@@ -182,15 +182,19 @@ class Gamma(_Shifted):
     name = "gamma"
 
     def _logpdf(self, x: Array, shape: Array) -> Array:
-        return special.xlogy(shape - 1, x) - x - special.gammaln(shape)
+        slope = np.where(shape == 1, 0.0, (shape - 1) * np.log(x))
+        return slope - x - special.gammaln(shape)
 
     def _logsf(self, x: Array, shape: Array) -> Array:
         x, shape = np.broadcast_arrays(x, shape)
         result = np.empty(x.shape)
-        head = x < shape
+        # Survival is far from 0 here. SciPy's own is slow between the shape and 1.
+        head = (x < shape) | ((x < 1) & (shape > 0.05))
         result[head] = np.log1p(-special.gammainc(shape[head], x[head]))
         result[~head] = np.log(special.gammaincc(shape[~head], x[~head]))
         far = result < -600  # Near underflow; the continued fraction is short there.
+        if not far.any():
+            return result
         x, shape = x[far], shape[far]
         fraction = x + 17 - shape
         for k in range(8, 0, -1):

@@ -13,7 +13,6 @@ import numpy as np
 from smxr._ragged import group_sums
 from smxr._types import Array
 from smxr.distributions._evaluate import evaluate
-from smxr.distributions._family import widen
 from smxr.identification.parametric._likelihood import ExitLaws, log_chance
 from smxr.identification.parametric._state_batch import StateBatch
 
@@ -102,8 +101,10 @@ def _upper_edges(batch: StateBatch, laws: ExitLaws) -> Array:
     for family, mask, values in laws.by_family():
         seen = np.exp(batch.rounding.log_seen(family, values))
         level = beyond[mask.ravel()] * seen[:, None]
-        quantile = evaluate(family, "ppf", 1 - np.nan_to_num(level), widen(values))
-        edges[mask.ravel()] = np.where(level > 0, quantile, np.inf)
+        law, bin_ = np.nonzero(level > 0)
+        edges[np.flatnonzero(mask)[law], bin_] = evaluate(
+            family, "ppf", 1 - level[law, bin_], {k: v[law] for k, v in values.items()}
+        )
     if step := batch.rounding.step:
         shortest = 0 if batch.rounding.sees_zeros else 1
         edges = np.maximum(np.floor(edges / step), shortest) * step

@@ -8,6 +8,7 @@ their total P, and k of the n sojourns seen from age 0, the term
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -37,6 +38,10 @@ _DIFFERENCE_STEP = 1e-4
 # Rounded data can draw a law without end towards one whose sojourns are all too short
 # to see. Past this unseen share it has failed, and stops so that its state can finish.
 _VANISHING_LAW = 0.9
+_MANY_DURATIONS = 1 << 14  # Seven variants of more would not stay in cache.
+# So few distinct durations may be fitted perfectly all along a ridge, with no maximum
+# that longer steps could aim for.
+_FEW_DURATIONS = 3
 # Noise in the differences can stall a search just short of its tolerance. Within this
 # gain it is still a hundredth of a standard error from the maximum.
 _CONVERGED_GAIN = 100 * GAIN_TOLERANCE
@@ -57,11 +62,21 @@ class JointFit(NamedTuple):
             ours[states] = theirs[chosen]
 
 
-def fit_jointly(batch: StateBatch, start: ExitLaws) -> JointFit:
-    """Climb from `start`. Empirical and irregular laws stay as they are."""
+def fit_jointly(batch: StateBatch, start: ExitLaws, *, quick: bool = False) -> JointFit:
+    """Climb from `start`. Empirical and irregular laws stay as they are.
+
+    A `quick` search of rounded data takes fewer steps, and gives rougher errors.
+    """
     objective = _JointLikelihood(batch, start)
     states, shape = np.arange(batch.shape[0]), (*batch.shape, objective.width)
-    found = maximise(objective, np.zeros(shape).reshape(len(states), -1))
+    flattening = None
+    if quick and batch.rounding.step:
+        # Rounded data say less and less of a law as it moves mass between the samples.
+        durations = np.bincount(batch.transition, minlength=math.prod(batch.shape))
+        flattening = durations.reshape(batch.shape) > _FEW_DURATIONS
+    found = maximise(
+        objective, np.zeros(shape).reshape(len(states), -1), flattening=flattening
+    )
     laws = objective.laws_at(states, found.x)
     converged = found.remaining_gain.reshape(shape).sum(axis=-1) < _CONVERGED_GAIN
     converged &= ~_vanishing(batch, laws)
@@ -78,7 +93,11 @@ class _JointLikelihood:
 
     def laws_at(self, problems: Array, x: Array) -> ExitLaws:
         shift = x.reshape(len(problems), self.batch.shape[1], self.width)
-        return _shifted(self.start.take(problems), shift)
+        start = self.start.take(problems)
+        log_odds = start.log_probability + shift[..., 0]
+        log_total = np.logaddexp.reduce(log_odds, axis=-1, keepdims=True)
+        values = _shifted_values(start, shift)
+        return replace(start, values=values, log_probability=log_odds - log_total)
 
     def _states(self, problems: Array) -> StateBatch:
         every = len(problems) == self.batch.shape[0]
@@ -89,8 +108,10 @@ class _JointLikelihood:
 
     def derivatives(self, problems: Array, x: Array) -> Derivatives:
         batch, laws = self._states(problems), self.laws_at(problems, x)
-        terms = law_terms(batch, laws)
-        gradient, information = _mixture_derivatives(batch, laws, terms, self.width)
+        terms, slope, curvature = _law_derivatives(batch, laws, self.width)
+        gradient, information = _mixture_derivatives(
+            batch, laws, terms, slope, curvature
+        )
         frozen = _vanishing(batch, laws)[..., None] & (np.arange(self.width) > 0)
         free = ~frozen.reshape(gradient.shape)
         return Derivatives(
@@ -110,54 +131,64 @@ def _free_names(family: Family) -> list[str]:
 
 def _free_parameters(laws: ExitLaws) -> Iterator[tuple[Array, int, int, Domain]]:
     """Yield for each: its exits, its place in `width` and in `values`, its domain."""
-    for family, mask, _ in laws.by_family():
+    for family, mask in laws.masks():
+        ranges = domains(family)
         for place, name in enumerate(_free_names(family), start=1):
-            yield mask, place, laws.column(name), domains(family)[name]
+            yield mask, place, laws.column(name), ranges[name]
 
 
-def _shifted(laws: ExitLaws, shift: Array) -> ExitLaws:
-    """Add ``(s, j, width)``, or one ``(width,)`` for all, to the free parameters."""
-    shift = np.broadcast_to(shift, laws.family_index.shape + shift.shape[-1:])
-    values = laws.values.copy()
+def _shifted_values(laws: ExitLaws, shift: Array) -> Array:
+    """Add `shift` to the laws' free parameters, and return their `values`.
+
+    `shift` broadcasts against ``(s, j, width)``, and may add an axis of variants.
+    """
+    shape = np.broadcast_shapes(shift.shape[:-1], laws.family_index.shape)
+    shift = np.broadcast_to(shift, shape + shift.shape[-1:])
+    values = np.broadcast_to(laws.values, shape + laws.values.shape[-1:]).copy()
     for mask, place, column, domain in _free_parameters(laws):
-        free = domain.to_free(values[mask, column]) + shift[mask, place]
-        values[mask, column] = domain.from_free(free)
-    log_probability = laws.log_probability + shift[..., 0]
-    log_probability -= np.logaddexp.reduce(log_probability, axis=-1, keepdims=True)
-    return replace(laws, values=values, log_probability=log_probability)
+        free = domain.to_free(laws.values[mask, column]) + shift[..., mask, place]
+        values[..., mask, column] = domain.from_free(free)
+    return values
 
 
 def _law_derivatives(
-    batch: StateBatch, laws: ExitLaws, terms: LawTerms, width: int
-) -> tuple[Array, Array]:
-    """Differentiate `terms` by each law's own parameters, in central differences.
+    batch: StateBatch, laws: ExitLaws, width: int
+) -> tuple[LawTerms, Array, Array]:
+    """Return the terms, and their central differences by each law's own parameters.
 
-    Returns slopes ``(s + c, j, width)`` and curvatures ``(s + c, j, width, width)``:
-    the log densities of the states first, then the log survivals. A term depends on
-    one law only, so one evaluation serves the same parameter of all laws.
+    Slopes are ``(s + c, j, width)`` and curvatures ``(s + c, j, width, width)``: the
+    log densities of the states first, then the log survivals. A term depends on one law
+    only, so one variant serves the same parameter of all laws.
     """
-    centre, h = np.concatenate(terms), _DIFFERENCE_STEP
-    slope = np.zeros((*centre.shape, width))
-    curvature = np.zeros((*centre.shape, width, width))
-
-    def differences(*places: int) -> tuple[Array, Array]:
-        shift = h * np.isin(np.arange(width), places)
-        up = np.concatenate(law_terms(batch, _shifted(laws, shift)))
-        down = np.concatenate(law_terms(batch, _shifted(laws, -shift)))
-        return (up - down) / (2 * h), (up - 2 * centre + down) / h**2
-
     places = sorted({place for _, place, _, _ in _free_parameters(laws)})
-    for a in places:
-        slope[..., a], curvature[..., a, a] = differences(a)
-    for a, b in itertools.combinations(places, 2):
-        along_both = differences(a, b)[1]
-        mixed = (along_both - curvature[..., a, a] - curvature[..., b, b]) / 2
+    pairs = list(itertools.combinations(places, 2))
+    # Each parameter moves alone, and then each pair together.
+    unit, h = np.eye(width), _DIFFERENCE_STEP
+    directions = np.vstack([unit[places], *(unit[a] + unit[b] for a, b in pairs)])
+    shift = h * np.vstack([np.zeros(width), directions, -directions])
+    values = _shifted_values(laws, shift[:, None, None])
+    # Exact durations can be very many, and then the variants take turns.
+    many = not batch.rounding.step and len(batch.time) > _MANY_DURATIONS
+    parts = [
+        law_terms(batch, replace(laws, values=variants))
+        for variants in np.split(values, len(values) if many else 1)
+    ]
+    terms = LawTerms(*map(np.concatenate, zip(*parts, strict=True)))
+    centre, up, down = np.split(np.concatenate(terms, axis=1), [1, 1 + len(directions)])
+    first, second = (up - down) / (2 * h), (up - 2 * centre + down) / h**2
+
+    slope = np.zeros((*centre.shape[1:], width))
+    curvature = np.zeros((*slope.shape, width))
+    for k, a in enumerate(places):
+        slope[..., a], curvature[..., a, a] = first[k], second[k]
+    for k, (a, b) in enumerate(pairs, start=len(places)):
+        mixed = (second[k] - curvature[..., a, a] - curvature[..., b, b]) / 2
         curvature[..., a, b] = curvature[..., b, a] = mixed
-    return slope, curvature
+    return LawTerms(*(each[0] for each in terms)), slope, curvature
 
 
 def _mixture_derivatives(
-    batch: StateBatch, laws: ExitLaws, terms: LawTerms, width: int
+    batch: StateBatch, laws: ExitLaws, terms: LawTerms, slope: Array, curvature: Array
 ) -> tuple[Array, Array]:
     """Return the gradient ``(s, j * width)`` and the observed information.
 
@@ -165,8 +196,7 @@ def _mixture_derivatives(
     of a mixture: with posterior w and exit derivatives g and H, its gradient is w g,
     and its Hessian is ``w (H + g g')`` within each block, less ``(w g)(w g)'``.
     """
-    states, exits = batch.shape
-    slope, curvature = _law_derivatives(batch, laws, terms, width)
+    (states, exits), width = batch.shape, slope.shape[-1]
     gradient, censored_slope = np.split(slope, [states])
     blocks, censored_curvature = np.split(curvature, [states])
 
@@ -183,17 +213,19 @@ def _mixture_derivatives(
         posterior[..., None, None] * censored_curvature
         + score[..., None] * censored_slope[:, :, None]
     )
-    score = score.reshape(-1, exits * width)
-    # A column at a time, as all products at once would take (c, k, k) of memory.
+    # An exit at a time, as all products at once would take (c, k, k) of memory.
     information = np.stack(
-        [batch.sum_censored(score * score[:, [a]]) for a in range(exits * width)],
+        [
+            batch.sum_censored(score[:, j, :, None, None] * score[:, None])
+            for j in range(exits)
+        ],
         axis=1,
-    ).reshape(states, exits, width, exits, width)
+    )
     for j in range(exits):
         information[:, j, :, j] -= blocks[:, j]
         information[:, j, 0, :, 0] += entering * probability[:, [j]] * probability
     return (
-        gradient.reshape(states, -1) + batch.sum_censored(score),
+        (gradient + batch.sum_censored(score)).reshape(states, -1),
         information.reshape(states, exits * width, -1),
     )
 

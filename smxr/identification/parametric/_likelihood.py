@@ -22,7 +22,10 @@ EMPIRICAL = -1  # The family index of an exit that keeps its empirical law.
 
 @dataclass(frozen=True, kw_only=True)
 class ExitLaws:
-    """A law and a probability for each exit of some states."""
+    """A law and a probability for each exit of some states.
+
+    For `law_terms`, `values` may have a leading axis of variants of each law.
+    """
 
     families: tuple[Family, ...]
     parameter_names: tuple[str, ...]
@@ -54,13 +57,23 @@ class ExitLaws:
             values=np.where(keep[..., None], self.values, np.nan),
         )
 
-    def by_family(self) -> Iterator[tuple[Family, Array, dict[str, Array]]]:
-        """Yield each family in use, its ``(s, j)`` mask, and its parameters there."""
-        for index, family in enumerate(self.families):
-            if (mask := self.family_index == index).any():
-                rows = self.values[mask]
-                values = {k: rows[:, self.column(k)].copy() for k in family.parameters}
-                yield family, mask, values
+    def masks(self, among: Array | bool = True) -> Iterator[tuple[Family, Array]]:
+        """Yield each family in use `among` some exits, and its ``(s, j)`` mask."""
+        index = np.where(among, self.family_index, EMPIRICAL)
+        for k in np.bincount(index[index != EMPIRICAL]).nonzero()[0].tolist():
+            yield self.families[k], index == k
+
+    def by_family(
+        self, among: Array | bool = True
+    ) -> Iterator[tuple[Family, Array, dict[str, Array]]]:
+        """As `masks`, with the family's parameters under each mask."""
+        for family, mask in self.masks(among):
+            columns = [self.values[..., self.column(k)] for k in family.parameters]
+            values = (
+                each.reshape(*each.shape[:-2], -1).compress(mask.ravel(), axis=-1)
+                for each in columns
+            )
+            yield family, mask, dict(zip(family.parameters, values, strict=True))
 
     def column(self, name: str) -> int:
         """Return a parameter's place along the last axis of `values`."""
@@ -91,22 +104,28 @@ def log_chance(
 ) -> Array:
     """Return the log chance of ending at `t`, or of outlasting it, for `transition`.
 
-    `t` broadcasts to `transition`, whose shape the result has. It is NaN for empirical
-    and invalid laws, and for a family whose code fails.
+    `t` broadcasts to `transition`, whose shape the result has, after any variants. It
+    is NaN for empirical and invalid laws, and for a family whose code fails.
     """
-    result = np.full(transition.shape, np.nan)
-    t = np.broadcast_to(t, transition.shape)
+    variants = laws.values.shape[:-3]
+    result = np.full((*variants, transition.size), np.nan)
+    shape, t = transition.shape, np.broadcast_to(t, transition.shape).ravel()
+    transition = transition.ravel()
+    needed = np.zeros(batch.shape, dtype=bool)
+    needed.flat[transition] = True
     chance = batch.rounding.log_density if ending else batch.rounding.log_survival
-    for family, mask, values in laws.by_family():
+    for family, mask, values in laws.by_family(among=needed):
         with surviving_failure():
             with calling(family):
-                valid = is_valid(family, values)
+                valid = np.atleast_2d(is_valid(family, values)).all(axis=0)
             mask[mask] = valid
-            asked = mask.ravel()[transition]
+            asked = np.flatnonzero(mask.ravel()[transition])
             law = (np.cumsum(mask) - 1)[transition[asked]]
-            values = {name: value[valid] for name, value in values.items()}
-            result[asked] = chance(family, values, law, t[asked])
-    return result
+            values = {
+                name: value.compress(valid, axis=-1) for name, value in values.items()
+            }
+            result[..., asked] = chance(family, values, law, t[asked])
+    return result.reshape(variants + shape)
 
 
 def unseen_mass(batch: StateBatch, laws: ExitLaws) -> Array:
@@ -117,24 +136,23 @@ def unseen_mass(batch: StateBatch, laws: ExitLaws) -> Array:
     return result
 
 
+def log_density(batch: StateBatch, laws: ExitLaws) -> Array:
+    """``(s, j)``: that of every exit's law, summed over its complete sojourns."""
+    each = log_chance(batch, laws, batch.transition, batch.time, ending=True)
+    empirical = laws.family_index == EMPIRICAL
+    return np.where(empirical, batch.empirical_log_density, batch.sum_complete(each))
+
+
 def law_terms(batch: StateBatch, laws: ExitLaws) -> LawTerms:
     """Evaluate every exit's law on its own sojourns and on the censored ones."""
-    log_density = batch.sum_complete(
-        log_chance(batch, laws, batch.transition, batch.time, ending=True)
-    )
+    # Exit by exit, so that neighbouring times share their work.
     log_survival = log_chance(
-        batch,
-        laws,
-        batch.censored_transitions,
-        batch.censored_time[:, None],
-        ending=False,
-    )
-    empirical = laws.family_index == EMPIRICAL
+        batch, laws, batch.censored_transitions.T, batch.censored_time, ending=False
+    ).mT
+    empirical = (laws.family_index == EMPIRICAL)[batch.censored_state]
     return LawTerms(
-        np.where(empirical, batch.empirical_log_density, log_density),
-        np.where(
-            empirical[batch.censored_state], batch.empirical_log_survival, log_survival
-        ),
+        log_density(batch, laws),
+        np.where(empirical, batch.empirical_log_survival, log_survival),
     )
 
 

@@ -1,5 +1,6 @@
 """Maximum likelihood for a given family on each exit: starts, searches, the best."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +10,16 @@ from smxr._ragged import padded
 from smxr._types import Array
 from smxr.distributions._family import fitted_names
 from smxr.distributions._family_calls import surviving_failure
+from smxr.identification.parametric._condense import condensed
 from smxr.identification.parametric._first_estimate import first_estimate
 from smxr.identification.parametric._histogram_method import classic_estimate
 from smxr.identification.parametric._joint_fit import JointFit, fit_jointly
 from smxr.identification.parametric._likelihood import (
     EMPIRICAL,
     ExitLaws,
+    LawTerms,
     law_terms,
+    log_density,
     log_likelihood,
 )
 from smxr.identification.parametric._state_batch import StateBatch
@@ -23,24 +27,60 @@ from smxr.identification.parametric._state_batch import StateBatch
 # Censored sojourns for each complete one. Fewer hardly bend the likelihood, and a
 # search from each exit would multiply the cost of grids, whose cells have just one.
 _RESTART_CENSORING = 0.02
+# In log-likelihood, for each root of the sample size. So small an error moves a maximum
+# by about a thousandth of a standard error.
+_CONDENSING_ERROR = 1e-4
 # Censoring couples the exits, so searches of one law at a time take turns this often.
 _SIMPLEX_ROUNDS = 3
 _SIMPLEX_CALLS = 200  # For each parameter; SciPy's own default.
 
 
 def fit_families(batch: StateBatch, wanted: ExitLaws) -> JointFit:
-    """Fit the families that `wanted` names. An exit that cannot start stays empirical.
+    """Fit the families that `wanted` names. Exits that cannot start stay empirical."""
+    return next(fit_rounds(batch, [wanted]))[0]
+
+
+def fit_rounds(
+    batch: StateBatch, rounds: Sequence[ExitLaws]
+) -> Iterator[tuple[JointFit, LawTerms]]:
+    """Yield `fit_families` for each of several `rounds`, with the terms of its laws.
+
+    The search runs on the `condensed` batch, and goes on with the whole one for the
+    states whose likelihood that did not reproduce.
+    """
+    regular = [k for k, family in enumerate(rounds[0].families) if family.regular]
+    offered = np.stack([wanted.family_index for wanted in rounds], axis=-1)
+    smooth = np.asarray(np.isin(offered, regular).all(axis=-1))
+    brief = condensed(batch, smooth) if batch.rounding.step else batch
+    complete = batch.n_complete
+    for wanted in rounds:
+        start = _start(brief, wanted, complete / complete.sum(axis=-1, keepdims=True))
+        terms = law_terms(brief, start)
+        no_survival = batch.sum_censored(np.isnan(terms.log_survival)) > 0
+        best = _search(brief, start.only(np.isfinite(terms.log_density) & ~no_survival))
+        terms = law_terms(batch, best.laws)
+        if brief is not batch and len(rough := _misjudged(brief, best.laws, terms)):
+            polished = fit_jointly(batch.take(rough), best.laws.take(rough))
+            best.put(rough, polished, np.arange(len(rough)))
+            terms = law_terms(batch, best.laws)
+        yield best, terms
+
+
+def _misjudged(brief: StateBatch, laws: ExitLaws, terms: LawTerms) -> Array:
+    """Return the states for which a condensed batch does not give the true `terms`."""
+    error = abs(log_density(brief, laws) - terms.log_density)
+    close = error < _CONDENSING_ERROR * np.sqrt(brief.n_complete)
+    return np.flatnonzero(~close.all(axis=-1))
+
+
+def _search(batch: StateBatch, start: ExitLaws) -> JointFit:
+    """Climb from `start`, and from others where the likelihood may have several maxima.
 
     The maxima differ mainly in which exit explains the censored sojourns, so beside a
     start that shares them out there is one for each exit that takes them all.
     """
     exits, complete = batch.shape[1], batch.n_complete
-    start = _start(batch, wanted, complete / complete.sum(axis=-1, keepdims=True))
-    terms = law_terms(batch, start)
-    no_survival = batch.sum_censored(np.isnan(terms.log_survival)) > 0
-    start = start.only(np.isfinite(terms.log_density) & ~no_survival)
     best = _climb(batch, start)
-
     censored = batch.n_censored >= _RESTART_CENSORING * complete.sum(axis=-1)
     doubtful = np.flatnonzero(censored & (start.family_index != EMPIRICAL).any(axis=-1))
     if exits == 1 or not len(doubtful):
@@ -93,7 +133,7 @@ def _climb(batch: StateBatch, laws: ExitLaws) -> JointFit:
         for state, exit_ in irregular:
             one = np.array([state])
             laws.put(one, _simplex(batch.take(one), laws.take(one), exit_))
-        best = fit_jointly(batch, laws)
+        best = fit_jointly(batch, laws, quick=True)
         laws = best.laws
     return best
 

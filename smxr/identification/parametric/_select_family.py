@@ -1,5 +1,6 @@
 """The choice of a law for each exit of a batch of states, by likelihood."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,11 +14,10 @@ from smxr.identification.parametric._likelihood import (
     ExitLaws,
     LawTerms,
     exit_posterior,
-    law_terms,
     log_likelihood,
     unseen_mass,
 )
-from smxr.identification.parametric._multistart import fit_families
+from smxr.identification.parametric._multistart import fit_rounds
 from smxr.identification.parametric._state_batch import StateBatch
 from smxr.model._status import Status
 
@@ -55,15 +55,17 @@ def select_by_likelihood(
     offered, named, alpha = candidates
     rounds = max(1, (offered != NO_CANDIDATE).sum(axis=-1).max())
     offered = np.where(offered == NO_CANDIDATE, offered[..., :1], offered)
-    fits = [
-        fit_families(batch, replace(empirical, family_index=offered[..., r]))
-        for r in range(rounds)
-    ]
+    wanted = [replace(empirical, family_index=offered[..., r]) for r in range(rounds)]
+    fits, terms = zip(*fit_rounds(batch, wanted), strict=True)
     laws = [fit.laws for fit in fits]
-    terms = [law_terms(batch, each) for each in laws]
+    # A search that found no maximum has no law to test.
     tests = [
-        life_table_test(batch, each, exit_posterior(batch, each, its_terms))
-        for each, its_terms in zip(laws, terms, strict=True)
+        life_table_test(
+            batch,
+            fit.laws.only(fit.converged),
+            exit_posterior(batch, fit.laws, its_terms),
+        )
+        for fit, its_terms in zip(fits, terms, strict=True)
     ]
 
     unseen = np.array([unseen_mass(batch, each) for each in laws])
@@ -107,7 +109,7 @@ def select_by_likelihood(
 
 
 def _best_rounds(
-    batch: StateBatch, laws: list[ExitLaws], terms: list[LawTerms], admitted: Array
+    batch: StateBatch, laws: list[ExitLaws], terms: Sequence[LawTerms], admitted: Array
 ) -> tuple[Array, Array]:
     """Return each exit's best `admitted` round, and log probabilities to start from.
 

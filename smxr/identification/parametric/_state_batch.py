@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from smxr._ragged import gather_groups, group_sums
+from smxr._ragged import gather_groups, group_starts
 from smxr._types import Array
 from smxr.distributions._rounding import Rounding
 from smxr.identification.nonparametric._aalen_johansen import (
@@ -46,22 +47,22 @@ class StateBatch:
         return self.censored_state[:, None] * self.shape[1] + np.arange(self.shape[1])
 
     def sum_complete(self, values: Array) -> Array:
-        """Weight and sum values of the complete sojourns into ``(s, j, ...)``."""
+        """Weight and sum values along the complete sojourns into ``(..., s, j)``."""
         size = self.empirical_log_density.size
-        total = group_sums(self.transition, (values.T * self.weight).T, size)
-        return total.reshape(self.shape + values.shape[1:])
+        total = _sum_runs(self.transition, values * self.weight, size, axis=-1)
+        return total.reshape(values.shape[:-1] + self.shape)
 
     def sum_censored(self, values: Array) -> Array:
         """Weight and sum values ``(c, ...)`` of censored sojourns into ``(s, ...)``."""
         weighted = (values.T * self.censored_weight).T
-        return group_sums(self.censored_state, weighted, self.shape[0])
+        return _sum_runs(self.censored_state, weighted, self.shape[0], axis=0)
 
-    @property
+    @cached_property
     def n_complete(self) -> Array:
         """``(s, j)``: the number of complete sojourns."""
         return self.sum_complete(np.ones(len(self.transition)))
 
-    @property
+    @cached_property
     def n_censored(self) -> Array:
         """``(s,)``: the number of censored sojourns, less those that enter late.
 
@@ -69,12 +70,12 @@ class StateBatch:
         """
         return self.sum_censored(np.ones(len(self.censored_state))).clip(0)
 
-    @property
+    @cached_property
     def n_entering(self) -> Array:
         """``(s,)``: the number of sojourns that enter late, less the censored ones."""
         return -self.sum_censored(np.ones(len(self.censored_state))).clip(max=0)
 
-    @property
+    @cached_property
     def n_sojourns(self) -> Array:
         """``(s,)``: the number of all sojourns."""
         return self.n_complete.sum(axis=-1) + self.n_censored
@@ -136,6 +137,18 @@ def state_batches(
             empirical_log_survival=log_survival[cut[:, None], exits[state]],
         )
         yield (rows[:, None], exits), batch
+
+
+def _sum_runs(group: Array, values: Array, size: int, *, axis: int) -> Array:
+    """As `group_sums` along any `axis`, but quicker, since `group` is sorted."""
+    shape = list(values.shape)
+    shape[axis] = size
+    total = np.zeros(shape)
+    if len(group):
+        first = np.flatnonzero(group_starts(group))
+        sums = np.add.reduceat(values, first, axis=axis)
+        total.swapaxes(0, axis)[group[first]] = sums.swapaxes(0, axis)
+    return total
 
 
 def _without_zeros(transition: Array, time: Array) -> Array:
