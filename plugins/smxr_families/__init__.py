@@ -2,6 +2,8 @@
 
 import smxr
 from smxr_families._discrete import Deterministic, Empirical
+from smxr_families._gamma_mixture import GammaMixture
+from smxr_families._generalized_gamma import GeneralizedGamma
 from smxr_families._piecewise import (
     Chimney,
     DoubleTrapezium,
@@ -20,6 +22,8 @@ def smxr_distributions() -> list[smxr.Family]:
         Weibull(),
         Gamma(),
         Lognormal(),
+        GeneralizedGamma(),
+        GammaMixture(),
         Uniform(),
         Triangular(),
         DoubleTrapezium(),

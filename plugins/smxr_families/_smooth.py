@@ -229,12 +229,7 @@ class Gamma(_Shifted):
     def estimate(self, t: Array, weight: Array) -> dict[str, Array]:
         """Solve ``log(shape) - digamma(shape) = log(mean t) - mean(log t)``."""
         mean = average(t, weight)
-        gap = -average(np.log(t / mean[:, None]), weight)
-        shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
-        for _ in range(5):  # Newton in 1 / shape, from a start within 1.5%.
-            miss = np.log(shape) - special.digamma(shape) - gap
-            slope = shape - shape**2 * special.zeta(2, shape)
-            shape = np.where(shape < 1e6, 1 / (1 / shape + miss / slope), shape)
+        shape = gamma_shape(-average(np.log(t / mean[:, None]), weight))
         return {"shape": shape, "scale": mean / shape}
 
     def estimate_classic(
@@ -242,6 +237,16 @@ class Gamma(_Shifted):
     ) -> dict[str, float]:
         mean, var = sample.mean() - edges[0], sample.var(ddof=1)
         return {"shape": mean**2 / var, "scale": var / mean, "loc": edges[0]}
+
+
+def gamma_shape(gap: Array) -> Array:
+    """Solve ``log(shape) - digamma(shape) = gap``."""
+    shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+    for _ in range(5):  # Newton in 1 / shape, from a start within 1.5%.
+        miss = np.log(shape) - special.digamma(shape) - gap
+        slope = shape - shape**2 * special.zeta(2, shape)
+        shape = np.where(shape < 1e6, 1 / (1 / shape + miss / slope), shape)
+    return shape
 
 
 class Lognormal(_Shifted):

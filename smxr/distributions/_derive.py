@@ -86,7 +86,12 @@ def laplace_sf(logsf: LogSurvival, edges: Array, s: Array) -> Array:
         return logsf(t) - np.asarray(s)[..., None] * t
 
     shape = np.broadcast_shapes(np.shape(s), edges.shape[:-1])
-    return moment(with_stops, knots(with_stops, shape, edges), 1)
+    # A heavy tail may outlast the last level long before the stops begin to act.
+    stops = np.array([0.01, 0.1, 1, 4, 40]) / np.broadcast_to(s, shape)[..., None]
+    breaks = np.concatenate(
+        [np.broadcast_to(edges, (*shape, edges.shape[-1])), stops], -1
+    )
+    return moment(with_stops, knots(with_stops, shape, breaks), 1)
 
 
 def laplace_of_atoms(atoms: Array, weights: Array, s: Array) -> Array:

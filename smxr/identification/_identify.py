@@ -72,8 +72,9 @@ def identify(
         The unit of the model, and of a table's durations.
     states : sequence of str or int, optional
         All states, in order. By default those from `classify`, or those that occur.
-    families : "auto", None, str, list of str or mapping
-        Candidate laws. None gives probabilities and means only. A single name is kept
+    families : "auto", "flexible", None, str, list of str or mapping
+        Candidate laws. ``"flexible"`` adds two richer ones to ``"auto"``, for long
+        records. None gives probabilities and means only. A single name is kept
         even if the test rejects it. A mapping names them for some
         ``(state, next_state)`` pairs, and leaves the others to ``"auto"``. Where no
         candidate serves, the law is empirical, and ``fit_status`` says why.

@@ -29,6 +29,7 @@ AUTO = {
         "chimney",
     ),
 }
+FLEXIBLE = (*AUTO["mle"], "generalized_gamma", "gamma_mixture")
 NO_CANDIDATE = -1
 
 
@@ -142,7 +143,7 @@ def _candidate_table(
     for (where, given), offer in zip(rules, offers, strict=True):
         candidates[where] = NO_CANDIDATE
         candidates[where][..., : len(offer)] = [names.index(name) for name in offer]
-        named[where] = isinstance(given, str) and given != "auto"
+        named[where] = isinstance(given, str) and given not in ("auto", "flexible")
     return names, candidates, named
 
 
@@ -153,11 +154,14 @@ def _pair(labels: list[Label], pair: object) -> tuple[int, ...]:
 
 
 def _candidates(given: str | Sequence[str], method: str) -> list[str]:
-    auto = isinstance(given, str) and given == "auto"
-    found = [
-        get_family(name, "in families")
-        for name in (AUTO[method] if auto else label_list(given))
-    ]
+    if isinstance(given, str):
+        if given == "flexible" and method == "classic":
+            raise InputError(
+                "families='flexible' has laws that only maximum likelihood can fit. "
+                "Pass method='mle', or families='auto'."
+            )
+        given = {"auto": AUTO[method], "flexible": FLEXIBLE}.get(given, given)
+    found = [get_family(name, "in families") for name in label_list(given)]
     if not found:
         raise InputError(
             "families is empty. Pass None for probabilities and means only."

@@ -21,6 +21,8 @@ NAMES = {
     "weibull": "shape scale loc",
     "gamma": "shape scale loc",
     "lognormal": "shape scale loc",
+    "generalized_gamma": "shape skew scale",
+    "gamma_mixture": "share shape1 mean1 shape2 mean2",
     "uniform": "low high",
     "triangular": "low mode high",
     "double_trapezium": "low knot high low_density high_density",
@@ -34,6 +36,16 @@ CORNERS = {
     "weibull": [(0.4, 30, 0), (1, 2, 1), (2.5, 7, 4), (40, 1, 0)],
     "gamma": [(0.3, 2, 0), (1, 2, 0), (2, 12, 3), (900, 0.1, 0)],
     "lognormal": [(0.05, 9, 0), (1, 2, 3), (2.5, 1, 0)],
+    "generalized_gamma": [
+        (1, 1, 3),  # Exponential, with a density at 0.
+        (0.8, 0, 2),
+        (0.8, 0.0029, 2),  # On either side of the change of formula.
+        (0.8, -0.0031, 2),
+        (0.4, 3, 1e4),
+        (1, -0.7, 5),  # No variance.
+        (2, -3, 1),  # No mean.
+    ],
+    "gamma_mixture": [(0.4, 2, 1, 3, 20), (0.9, 0.5, 1, 30, 2), (0.5, 1, 1, 1, 1)],
     "uniform": [(0, 2), (0.5, 1.5), (1e4, 1e4 + 1)],
     "triangular": [(1, 2, 5), (0, 0, 3), (1, 4, 4)],
     "double_trapezium": [
