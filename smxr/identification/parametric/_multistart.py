@@ -30,6 +30,8 @@ _RESTART_CENSORING = 0.02
 # In log-likelihood, for each root of the sample size. So small an error moves a maximum
 # by about a thousandth of a standard error.
 _CONDENSING_ERROR = 1e-4
+# A richer law, such as a mixture, would fit the few condensed durations themselves.
+_MOST_CONDENSED_PARAMETERS = 3
 # Censoring couples the exits, so searches of one law at a time take turns this often.
 _SIMPLEX_ROUNDS = 3
 _SIMPLEX_CALLS = 200  # For each parameter; SciPy's own default.
@@ -48,9 +50,13 @@ def fit_rounds(
     The search runs on the `condensed` batch, and goes on with the whole one for the
     states whose likelihood that did not reproduce.
     """
-    regular = [k for k, family in enumerate(rounds[0].families) if family.regular]
+    simple = [
+        k
+        for k, family in enumerate(rounds[0].families)
+        if family.regular and len(fitted_names(family)) <= _MOST_CONDENSED_PARAMETERS
+    ]
     offered = np.stack([wanted.family_index for wanted in rounds], axis=-1)
-    smooth = np.asarray(np.isin(offered, regular).all(axis=-1))
+    smooth = np.asarray(np.isin(offered, simple).all(axis=-1))
     brief = condensed(batch, smooth) if batch.rounding.step else batch
     complete = batch.n_complete
     for wanted in rounds:

@@ -114,7 +114,7 @@ def state_batches(
     log_survival = np.log(survival_at_censoring(counts, estimate))
     ended = ended.take(np.argsort(ended.transition, kind="stable"))
     transition = ended.transition
-    time = ended.time if counts.step else _without_zeros(transition, ended.time)
+    time = ended.time if counts.step else without_zeros(transition, ended.time)
     sees_zeros = np.zeros(counts.members, dtype=bool)
     sees_zeros[ended.row[ended.time == 0] // n] = True
     kinds = 2 * possible.sum(axis=-1) + np.repeat(sees_zeros, n)
@@ -151,7 +151,7 @@ def _sum_runs(group: Array, values: Array, size: int, *, axis: int) -> Array:
     return total
 
 
-def _without_zeros(transition: Array, time: Array) -> Array:
+def without_zeros(transition: Array, time: Array) -> Array:
     """Count exact zeros, which no density explains, as half the shortest time."""
     if time.all():
         return time
