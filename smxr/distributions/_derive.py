@@ -89,6 +89,7 @@ def laplace_sf(logsf: LogSurvival, edges: Array, s: Array) -> Array:
     # A heavy tail may outlast the last level long before the stops begin to act.
     edges = np.broadcast_to(edges, (*shape, edges.shape[-1]))
     stops = np.array([0.01, 0.1, 1, 4, 40]) / np.broadcast_to(s, shape)[..., None]
+    stops = np.where(np.isfinite(stops), stops, edges[..., -1:])  # A rate may be 0.
     between = np.geomspace(edges[..., -1], stops[..., 0], 24, axis=-1)
     breaks = np.concatenate([edges, between, stops], axis=-1)
     return moment(with_stops, knots(with_stops, shape, breaks), 1)
