@@ -25,6 +25,10 @@ class InputError(SmxrError, ValueError):
     """A value, a table or a file's content that cannot be used."""
 
 
+class OutOfMemoryError(InputError, MemoryError):
+    """A request within smxr's limits, but beyond this machine's memory."""
+
+
 class FileError(SmxrError, OSError):
     """A file that cannot be opened or written."""
 

@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
-from smxr._errors import InputError, listing
+from smxr._errors import InputError, OutOfMemoryError, listing
 
 # More distinct values than this are measurements or identifiers, not states.
 MAX_STATES = 1_000
@@ -33,7 +33,7 @@ def within_memory(remedy: str) -> Iterator[None]:
     except MemoryError as error:
         detail = f" ({error})" if str(error) else ""
         message = f"This needs more memory than is free{detail}. {remedy}."
-        raise InputError(message) from None
+        raise OutOfMemoryError(message) from None
 
 
 def check_states(count: int, source: str) -> None:

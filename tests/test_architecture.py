@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -109,6 +110,14 @@ def test_plots_use_the_results_of_identification_and_none_of_its_estimators():
     for path in (ROOT / "smxr" / "plot").glob("*.py"):
         used = {name[5:] for name in imports(path) if ".identification." in name}
         assert used <= public, path
+
+
+def test_the_map_of_the_source_names_every_folder_and_no_missing_file():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    for package in (ROOT / "smxr").rglob("*/__init__.py"):
+        assert f"{package.parent.name}/`" in page
+    files = {path.name for path in (ROOT / "smxr").rglob("*.py")}
+    assert set(re.findall(r"`(_\w+\.py)`", page)) <= files
 
 
 def test_no_folder_is_too_full_to_survey():

@@ -273,7 +273,7 @@ def _conclusion(results: list[TestResult]) -> tuple[bool | None, str]:
             "The record has more memory than a semi-Markov process: "
             f"{'; '.join(found)}. Long-run shares of time still hold, but predictions "
             "that span several sojourns may be off. If seasons are the cause, "
-            "identify with by='month'; otherwise try other states."
+            "use identify_seasonal; otherwise try other states."
         )
     if all(result.rejected is None for result in results):
         return None, (
