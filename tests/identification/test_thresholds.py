@@ -124,7 +124,10 @@ def test_the_fit_test_looks_into_the_tail_and_keeps_its_bins_few_and_full():
     )
 
 
-def test_kinked_laws_that_share_censored_sojourns_are_refined_in_turn():
+def test_kinked_laws_that_share_censored_sojourns_are_refined_in_turn(monkeypatch):
+    # One start shows it, in a third of the time.
+    restart = "smxr.identification.parametric._multistart._RESTART_CENSORING"
+    monkeypatch.setattr(restart, np.inf)
     generator = np.random.default_rng(5)
     slow = generator.random(50) < 0.5
     time = generator.triangular(1, 3, 8, 50) * np.where(slow, 2, 1)
