@@ -8,10 +8,8 @@ import pandas as pd
 from smxr._durations import seconds_in
 from smxr._errors import InputError, show
 from smxr.io.tabular._column_names import clean, split_unit
-from smxr.io.tabular._delimited_bulk import Cells
-from smxr.io.tabular._raw_table import RawTable
+from smxr.io.tabular._raw_table import RawTable, as_cells
 from smxr.io.tabular._reader_options import ReaderOptions
-from smxr.model._schema import plain_label
 from smxr.observations._table_unit import read_stamp, stamped_unit
 
 
@@ -66,28 +64,9 @@ def frame_table(
             column, unit = column.dt.total_seconds() / seconds_in(time_unit), time_unit
         elif name in ("duration", "start", "elapsed", "time"):
             unit = unit or made_in
-        table.cells[name] = _cells(column, options)
+        if column.dtype.kind == "f":  # Times are summed, which needs all the digits.
+            column = column.astype(float)
+        table.cells[name] = as_cells(column, options)
         if unit:
             table.units[name] = unit
     return table
-
-
-def _cells(column: pd.Series, options: ReaderOptions) -> Cells:
-    """Return numbers and dates as arrays, and all else as a file's text."""
-    if column.dtype.kind in "iu" and not column.hasnans:
-        return column.to_numpy(np.int64)
-    if column.dtype.kind in "fiu":
-        return column.to_numpy(float, na_value=np.nan)
-    if column.dtype.kind == "M" and column.dt.tz is None:
-        return column.to_numpy()
-    # A date with a zone must not be moved again by timezone=; as text it has an offset.
-    if column.dtype.kind == "M" and options.timezone is None:
-        return column.dt.tz_convert(None).to_numpy()
-    try:
-        codes, values = pd.factorize(column)
-    except TypeError:  # Cells such as lists.
-        codes, values = pd.factorize(column.map(str))
-    texts = [
-        str(k if isinstance(k, bool | np.bool_) else plain_label(k)) for k in values
-    ]
-    return np.array([*texts, ""], dtype=object)[codes]

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from smxr._errors import InputError, require
-from smxr._types import Array
 from smxr.io._sources import Source
-from smxr.io.tabular._raw_table import NoTableError, RawTable, name_columns
+from smxr.io.tabular._raw_table import NoTableError, RawTable, as_cells, name_columns
 from smxr.io.tabular._reader_options import ReaderOptions
 
 
@@ -32,9 +31,11 @@ def read_parquet(source: Source, options: ReaderOptions) -> RawTable:
     headers, units = name_columns(titles)
     cells = {}
     for name, (_, column) in zip(headers, frame.items(), strict=True):
-        cells[name] = _cells(column, options)
         if column.dtype.kind == "m":
-            units[name] = "s"
+            column, units[name] = column.dt.total_seconds(), "s"
+        elif column.dtype.kind == "b":
+            column = column.astype("Int64")
+        cells[name] = as_cells(column, options)
     first_rows = frame.head(20).itertuples(index=False)
     return RawTable(
         source=str(source),
@@ -47,22 +48,3 @@ def read_parquet(source: Source, options: ReaderOptions) -> RawTable:
         marks=set(),
         head=["\t".join(map(str, row)) for row in (titles, *first_rows)],
     )
-
-
-def _cells(column: pd.Series, options: ReaderOptions) -> Array:
-    """Return plain numbers, times or text; durations become seconds."""
-    kind = column.dtype.kind
-    if isinstance(column.dtype, pd.DatetimeTZDtype):
-        column = column.dt.tz_convert(None)
-        if options.timezone is not None:  # Which must not shift them again.
-            column, kind = column.dt.strftime("%Y-%m-%dT%H:%M:%S.%fZ"), "O"
-    if kind == "M":
-        return np.asarray(column)
-    if kind == "m":
-        return np.asarray(column.dt.total_seconds())
-    if kind in "biu" and not column.hasnans:
-        return np.asarray(column, dtype=np.int64)
-    if kind in "biuf":
-        dtype = np.float32 if column.dtype == np.float32 else float
-        return np.asarray(column.to_numpy(dtype=dtype, na_value=np.nan))
-    return np.where(column.isna(), "", column.astype(str).to_numpy(dtype=object))

@@ -28,6 +28,7 @@ from smxr.io.tabular._excel import read_sheet, uncomputed_formula
 from smxr.io.tabular._header import HEAD_ROWS, Row, find_header, is_date, is_units
 from smxr.io.tabular._numbers import marks_in
 from smxr.io.tabular._reader_options import ReaderOptions
+from smxr.model._schema import plain_label
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as plain xlsx",
@@ -311,6 +312,30 @@ def name_columns(titles: Sequence[str]) -> tuple[dict[str, str], dict[str, str]]
         if unit:
             units[name] = unit
     return headers, units
+
+
+def as_cells(column: pd.Series, options: ReaderOptions) -> Array:
+    """Return a typed column's numbers and dates as arrays, and all else as text."""
+    kind = column.dtype.kind
+    if kind in "iu" and not column.hasnans:
+        return np.asarray(column, dtype=np.int64)
+    if kind in "fiu":
+        # Single precision stays, since it tells `classify` how values were rounded.
+        dtype = np.float32 if column.dtype == np.float32 else float
+        return np.asarray(column.to_numpy(dtype, na_value=np.nan))
+    if kind == "M" and column.dt.tz is None:
+        return np.asarray(column.to_numpy())
+    # A date with a zone must not be moved again by timezone=; as text it has an offset.
+    if kind == "M" and options.timezone is None:
+        return np.asarray(column.dt.tz_convert(None).to_numpy())
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # Cells such as lists.
+        codes, values = pd.factorize(column.map(str, na_action="ignore"))
+    texts = [
+        str(k if isinstance(k, bool | np.bool_) else plain_label(k)) for k in values
+    ]
+    return np.array([*texts, ""], dtype=object)[codes]
 
 
 def _read_bulk(
