@@ -1,7 +1,9 @@
 """Read tables of observations and join them along time."""
 
 import itertools
+import re
 from collections.abc import Sequence
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +43,7 @@ from smxr.io.tabular._time_columns import (
 class _File(NamedTuple):
     provided: ProvidedTable
     time: list[str]  # The columns that make up the time.
+    name: str  # Without its folder or archive.
 
 
 class _Stations(NamedTuple):
@@ -58,7 +61,7 @@ def read_tables(
 ) -> xr.Dataset:
     """Read tables that continue one another in time, or hold different variables."""
     files = _open_all(sources, request, options)
-    stations = _find_stations(files, request.station)
+    stations = _find_stations(files, request.station or _column_of_places(files))
     times = _read_times(files, stations)
     origins = _match_variables(files, stations)
     if request.variables is not None:
@@ -78,6 +81,7 @@ def read_tables(
         data["time"].attrs = parts[0]["time"].attrs
     if stations is None:
         warn_of_mixed_stations(data)
+        _warn_of_places_in_names(files)
         return data
     return with_station_coords(data, str(stations.labels.name))
 
@@ -133,7 +137,31 @@ def _open(source: Source, request: SeriesRequest, options: ReaderOptions) -> _Fi
             f"{table.source} has only the time, in {listing(time)}. A series needs a "
             "column of values too."
         )
-    return _File(provided, time)
+    return _File(provided, time, PurePath(source.member or source.path).name)
+
+
+def _column_of_places(files: list[_File]) -> str | None:
+    """Add a column of stations if the files' headers name several; return its name."""
+    places = [place for file in files if (place := file.provided.place())]
+    if len(places) < len(files) or len(set(places)) < 2:
+        return None
+    name = "station"
+    while any(file.provided.table.match(name) for file in files):
+        name = f"file_{name}"
+    for file, place in zip(files, places, strict=True):
+        file.provided.add_column(name, place)
+    return name
+
+
+def _warn_of_places_in_names(files: list[_File]) -> None:
+    """Only warn of what the names of files suggest, since anyone may rename one."""
+    found = (re.match(f.provided.provider.place_in_name, f.name) for f in files)
+    places = sorted({match[1].upper() for match in found if match and match.groups()})
+    if len(places) > 1:
+        warn(
+            f"By their names the files are of the stations {listing(places, 4)}, but "
+            "they were joined into one series. Read each station's files apart."
+        )
 
 
 def _find_stations(files: list[_File], given: str | None) -> _Stations | None:
@@ -224,7 +252,7 @@ def _match_variables(
 ) -> dict[str, _Origins]:
     """Name the variables, matching the files' names whatever their case or vintage."""
     matched: dict[str, _Origins] = {}
-    for i, (provided, time) in enumerate(files):
+    for i, (provided, time, _) in enumerate(files):
         taken = [*time, *(stations.columns[i : i + 1] if stations else ())]
         keys = [key(column) for column in provided.table.cells]
         for column in provided.table.cells:

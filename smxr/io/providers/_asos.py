@@ -5,9 +5,9 @@ from smxr.io.providers._conventions import Provider, Quantity, each
 _QUANTITIES = {
     **each("TMPF DWPF FEEL", Quantity("degF")),
     **each("TMPC DWPC", Quantity("degC")),
-    **each("SKNT GUST PEAK_WIND_GUST", Quantity("knot")),
+    **each("SKNT GUST GUST_SKNT PEAK_WIND_GUST", Quantity("knot")),
     **each("SPED GUST_MPH PEAK_WIND_GUST_MPH", Quantity("mile/hour")),
-    **each("DRCT PEAK_WIND_DRCT", Quantity("degree")),
+    **each("DRCT GUST_DRCT PEAK_WIND_DRCT", Quantity("degree")),
     **each("SKYL1 SKYL2 SKYL3 SKYL4", Quantity("ft")),
     **each(
         "P01I SNOWDEPTH ICE_ACCRETION_1HR ICE_ACCRETION_3HR ICE_ACCRETION_6HR",

@@ -52,6 +52,10 @@ class Provider:
     # From the stated times and the first time cell as written, to UTC.
     to_utc: Callable[[Array, str], Array] | None = None
     station: str | None = None  # The column that names the station.
+    # Patterns that find the place in the lines above the header, or in the file's name.
+    # Their groups make up its label.
+    place_in_head: str = ""
+    place_in_name: str = ""
 
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
     parts: Mapping[str, Part] = field(default_factory=dict)  # By the variable's name.

@@ -38,10 +38,15 @@ DWD = Provider(
             "DS_10 GS_10 LS_10 FD_LBERG FG_LBERG ATMO_LBERG FD_STRAHL FG_STRAHL",
             Quantity("J/cm^2"),
         ),
-        "V_VV": Quantity("m"),
-        "V_N": Quantity(fills=(-1,), long_name="cloud cover in octas"),
+        **each("V_VV V_S1_HHS V_S2_HHS V_S3_HHS V_S4_HHS", Quantity("m")),
+        **each(
+            "V_N V_S1_NS V_S2_NS V_S3_NS V_S4_NS",
+            Quantity(fills=(-1,), long_name="cloud cover in octas"),
+        ),
+        "WW": Quantity(),  # Codes of the weather, among which 99 is real.
     },
     fills=(-999,),
+    missing_marks=("-999",),
     skipped_columns=("EOR", "MESS_DATUM_ENDE", "MESS_DATUM_WOZ"),
     # The level of checking differs between products, and between old and recent files.
     may_differ=r"QN(_\d+)?",

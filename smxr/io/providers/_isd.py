@@ -25,9 +25,12 @@ def _part(
 
 
 ISD = Provider(
-    signature=("DATE", "WND CIG VIS TMP DEW SLP"),
-    # A cell such as "+0081,1" or "120,1,N,0040,1": other tables have these names too.
-    evidence=r'(^|[";|\t])([-+]\d{4}|\d{5,6}|\d{3},\w,\w,\d{4})(,\w){1,3}($|[";|\t])',
+    signature=("DATE", "WND CIG VIS TMP DEW SLP OC1 MA1 SA1 UA1 AA1"),
+    # Other tables have these names too. So it takes a cell such as "+0081,1" or
+    # "120,1,N,0040,1" or, as gusts are rare, NOAA's code of its checks before a quoted
+    # or empty cell.
+    evidence=r'(^|[";|\t])([-+]\d{4}|\d{5,6}|\d{3},\w,\w,\d{4})(,\w){1,3}($|[";|\t])'
+    r'|"V0[123]0",("|,|\r?$)',
     time=("DATE",),
     station="STATION",
     parts={

@@ -3,7 +3,7 @@
 from smxr.io.providers._conventions import Provider, Quantity, each
 
 # A run of nines is missing only where no measurement can reach it: a direction of 99
-# degrees and a pressure of 999.9 hPa are real.
+# degrees and a pressure of 999.9 hPa are real. The wave summaries write -99.
 _FROM_9999 = (9999, 9999.9)
 _FROM_999 = (999, 999.9, *_FROM_9999)
 _FROM_99 = (99, 99.9, 99.99, *_FROM_999)
@@ -13,6 +13,8 @@ _FROM_99 = (99, 99.9, 99.99, *_FROM_999)
 NDBC = Provider(
     signature=("MM", "DD", "HH", "WSPD WVHT"),
     spaced=True,
+    # As in 46029h2013.txt and 46029.txt, or desw1h2013.txt and DESW1.txt.
+    place_in_name=r"(\d{5}|[a-z]{4}\d(?=[a-z]\d{4})|[A-Z]{4}\d)(?:[a-z]\d{4})?\.",
     late_column="TIDE",  # Added part-way through the year 2000.
     quantities={
         **each("WDIR MWD GDR", Quantity("degree", fills=_FROM_999)),
@@ -25,5 +27,6 @@ NDBC = Provider(
         "PTDY": Quantity("hPa", fills=_FROM_99),
         "TIDE": Quantity("ft", fills=_FROM_99),
     },
+    fills=(-99,),
     old_names={"WD": "WDIR", "BAR": "PRES", "BARO": "PRES"},
 )

@@ -21,6 +21,7 @@ _QUANTITIES = {
 POWER = Provider(
     signature=("YEAR", "DOY DY"),
     legend=r"(?P<name>[A-Z][A-Z0-9_]*) {2,}(?P<long_name>.*\S) *\((?P<unit>[^()]*)\)",
+    place_in_head=r"(?i)Location: *Latitude +(-?[\d.]+) +Longitude +(-?[\d.]+)",
     quantities=_QUANTITIES,
     fills=(-999,),
 )

@@ -49,6 +49,16 @@ class ProvidedTable:
         """Return the columns of the time, or none if the provider names none."""
         return list(filter(None, map(self.column_called, self.provider.time)))
 
+    def place(self) -> str | None:
+        """Return the place that the lines above the header name, if they do."""
+        found = re.search(self.provider.place_in_head, "\n".join(self.table.head))
+        return ", ".join(found.groups()) if found and found.groups() else None
+
+    def add_column(self, name: str, label: str) -> None:
+        """Give every row the same label in a new column."""
+        self.table.cells[name] = np.full(len(self.table.lines), label, dtype=object)
+        self.table.headers[name] = name
+
     def variables_in(self, column: str) -> list[str]:
         """Name the variables that a column holds."""
         if canonical(column) in self.provider.skipped_columns:

@@ -242,3 +242,75 @@ def test_a_remark_that_lists_the_columns_is_no_header(write):
     names = "YYYY MM DD hh WSPD\n"
     data = smxr.read_series(write(f"# Columns: {names}{names}2030 01 01 00 99.0\n"))
     check(data, "2030-01-01", WSPD=([nan], "m/s"))
+
+
+TOA5_AT = (
+    '"TOA5","{}","CR1000","1","CR1000.Std.22","CPU:a.CR1","9","Daily"\n'
+    '"TIMESTAMP","RECORD","WS10M"\n"TS","RN","m/s"\n"","","Avg"\n'
+    '"2030-01-0{day} 00:00:00",{day},{day}.5\n'
+)
+POWER_AT = (
+    "-BEGIN HEADER-\nLocation: latitude  {}   longitude -3.5 \n"
+    "WS10M     MERRA-2 Wind Speed at 10 Meters (m/s) \n-END HEADER-\n"
+    "YEAR,MO,DY,WS10M\n2030,1,{day},{day}.5\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("export", "places", "stations"),
+    [
+        (TOA5_AT, ["Pier", "Roof"], ["Pier", "Roof"]),
+        (POWER_AT, [54.5, 60.25], ["54.5, -3.5", "60.25, -3.5"]),
+    ],
+)
+def test_places_in_headers_stay_apart(write, export, places, stations):
+    first, second, third = (
+        write(export.format(places[i], day=day), f"{day}.csv")
+        for day, i in [(1, 0), (2, 1), (3, 0)]
+    )
+    data = smxr.read_series([first, second, third])
+    assert data["station"].values.tolist() == stations
+    assert_array_equal(data["WS10M"], [[1.5, nan], [nan, 2.5], [3.5, nan]])
+    assert smxr.read_series([first, third])["WS10M"].values.tolist() == [1.5, 3.5]
+
+
+def test_ndbc_files_named_after_two_stations(write):
+    first, second, other = (
+        write(f"#YY MM DD hh mm WVHT MWD\n{year} 01 01 00 40 1.5 -99\n", name)
+        for year, name in [
+            (2028, "desw1h2028.txt"),
+            (2029, "DESW1.spec"),
+            (2030, "46029h2030.txt"),
+        ]
+    )
+    assert_array_equal(smxr.read_series([first, second])["MWD"], [nan, nan])
+    with pytest.warns(smxr.SmxrWarning, match="'46029', 'DESW1'"):
+        smxr.read_series([first, other])
+
+
+def test_isd_with_gusts_alone(write):
+    rows = [
+        f'"1","2030-01-01T{hour:02}:00:00","FM-15","V020",{cell}\n'
+        for hour, cell in enumerate([""] * 22 + ['"0155,1"', '"0201,3"'])
+    ]
+    header = '"STATION","DATE","REPORT_TYPE","QUALITY_CONTROL","OC1"\n'
+    gust = smxr.read_series(write(header + "".join(rows)))["OC1"]
+    assert_array_equal(gust[-3:], [nan, 15.5, nan])
+
+
+def test_dwd_codes_and_cloud_layers(write):
+    data = smxr.read_series(
+        write(
+            "STATIONS_ID;MESS_DATUM;WW;V_N_I;V_S1_HHS;V_S1_NS;eor\n"
+            "96;2030010100;-1;P;600;8;eor\n96;2030010101;99;-999;-999;-1;eor\n"
+            "96;2030010102;2;I;900;3;eor\n"
+        )
+    )
+    check(
+        data,
+        "2030-01-01T00 2030-01-01T01 2030-01-01T02",
+        WW=([-1, 99, 2],),
+        V_S1_HHS=([600, nan, 900], "m"),
+        V_S1_NS=([8, nan, 3],),
+    )
+    assert texts(data["V_N_I"]) == ["P", "gap", "I"]
