@@ -204,3 +204,19 @@ def test_states_typed_as_floats_may_be_named_as_numbers(read):
     model = fit(read("time,state|0,1.0|5,2.0|6,1.0|9,2.0"))
     for failed in 2, 2.0, "2.0":
         assert smxr.reliability(model, 4, failed=failed) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "hours"),
+    [
+        ("DurationMinutes", 2),
+        ("durationminutes", 2),
+        ("minutes_duration", 2),
+        ("DurationSec", 1 / 30),
+        ("min_duration", 120),
+    ],
+)
+def test_a_unit_anywhere_in_the_name(read, name, hours):
+    text = f"state,next_state,{name}|up,down,120|down,up,120"
+    for columns in None, {"duration": name}:
+        assert read(text, columns=columns)["duration"][0] == pytest.approx(hours)

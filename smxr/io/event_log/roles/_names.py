@@ -52,7 +52,7 @@ OTHER_STATE_NAMES = (
 )
 LIFETIME_NAMES = (
     "time t lifetime life ttf timetofailure timetoevent failuretime futime survtime "
-    "survivaltime stateendtime | elapsed | age"
+    "survivaltime stateendtime tofailure survival followup operating | elapsed | age"
 )
 # These tell the header of life data, which may look like a row of units.
 LIFETIME_HEADER_NAMES = {*LIFETIME_NAMES.split(), "hours", "days", "months", "years"}
@@ -64,6 +64,9 @@ _OBJECT_NAMES = (
     "equipment turbine wtg pump engine motor generator component item serial vehicle "
     "truck aircraft server host system line station site plant ticket incident issue "
     "order job customer person individual caseconcept"
+)
+_WORD_BREAK = re.compile(
+    r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?i:(?<=[a-z])(?=(?:minutes|hours|days)$))"
 )
 _LENGTH = re.compile(
     r"duration|downtime|uptime|runtime|repairtime|^(?:ttr|length|dur)$"
@@ -115,20 +118,20 @@ def without_suffix(name: str) -> str:
 
 
 def unit_in_name(name: str) -> str | None:
-    """Return the unit of a column called 'hours', 'duration_h' or 'Time in days'."""
-    last = re.split(r"[\W_]+", name.strip("_"))[-1]
-    whole = last == name
-    return (
-        last
-        if is_time_unit(last) and (not whole or (len(name) > 3 and name[-1] in "sS"))
-        else None
-    )
+    """Return the unit of a column called 'hours', 'DurationMin' or 'days_to_failure'.
+
+    A singular or a short form counts only after another word: 'day' and 'min_length'
+    have no unit.
+    """
+    words = _WORD_BREAK.split(name.strip("_"))
+    plurals = [word for word in words if len(word) > 3 and word[-1] in "sS"]
+    return next(filter(is_time_unit, words[1:][-1:] + plurals), None)
 
 
 def without_unit(name: str) -> str:
     """Reduce 'downtime_min' to 'downtime', and 'Hours' to nothing."""
     unit = unit_in_name(name)
-    return key(name).removesuffix(key(unit)) if unit else stem(name)
+    return "".join(key(name).rsplit(key(unit), 1)) if unit else stem(name)
 
 
 def suggests_length(name: str) -> bool:
