@@ -40,7 +40,7 @@ _FAILED = _OBSERVED | _words("f e d failed failure fail dead died death broken e
 SUSPENDED = _words("s suspended suspension suspend")
 _SURVIVED = SUSPENDED | _words(
     "c rc alive survived survivor running working operating inservice unfailed "
-    "notfailed lost losttofollowup withdrawn"
+    "stillrunning runout notfailed lost losttofollowup withdrawn"
 )
 # These mean survival in life data, but a normal end in other logs.
 _SOUND = _words("a ok good none active intact")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smxr._errors import InputError, show
+from smxr._errors import InputError, show, warn
 from smxr._types import Array
 from smxr.io.event_log._log import Log
 from smxr.io.event_log._rows import Rows
@@ -34,6 +34,13 @@ def close_open_rows(log: Log, rows: Rows, until: float | None) -> tuple[Rows, En
                 rows.row[lost.argmax()],
                 "but only the last, censored sojourn of a realization may lack its "
                 "length. Fill it in, or remove the row.",
+            )
+        if log.options.from_state and not rows.timed:
+            warn(
+                f"{log.table.place(rows.row[unknown.argmax()])} has no "
+                f"{show(log.column('duration'))}, so its life counts for nothing "
+                f"({unknown.sum():,} such rows). If these units survived, the lives "
+                "come out too short: fill in their ages, and mark them as censored."
             )
     last = rows.take(np.flatnonzero(~followed))
     unlogged = np.zeros(len(last)) if until is None else until - last.start

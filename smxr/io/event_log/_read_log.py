@@ -24,6 +24,7 @@ from smxr.io.event_log._possible_jumps import one_row_a_sojourn
 from smxr.io.event_log._result_table import sojourn_table, visit_table
 from smxr.io.event_log._rows import Rows, sort_rows
 from smxr.io.event_log._stops import unfold_stops
+from smxr.io.event_log.parsing._counts_and_ages import refuse_counts_by_outcome
 from smxr.io.event_log.parsing._labels import States, read_realizations, read_states
 from smxr.io.event_log.parsing._status import (
     find_status,
@@ -169,6 +170,7 @@ def read_log(
             )
         log = Log(table, options, given)
         find_roles(log)
+        refuse_counts_by_outcome(log)
         find_status(log)
         rows, states, realizations, timing = _read_rows(log)
         rows = sort_rows(rows, table)

@@ -1,10 +1,14 @@
 """Lifetimes with a status: codings, causes, counts and delayed entry."""
 
+import ast
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import smxr
-from tests.io.event_log.helpers import fit, follow, mean_sojourn, triples
+from tests.io.event_log.helpers import fit, follow, mean_sojourn, offered, triples
 
 FAILED = [True, False, True, False, False, True]
 
@@ -214,3 +218,62 @@ def test_failures_of_repaired_units_are_on_a_clock(read):
         guessed = read(text, from_state="up")
     for table in guessed, follow(read, text, "columns", from_state="up"):
         assert table["duration"].tolist() == gaps.ravel().tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "failed", "survived", "options"),
+    [
+        ("DEATH_EVENT", 1, 0, {}),
+        ("was_censored", 0, 1, {}),
+        ("OS_STATUS", "1:DECEASED", "0:LIVING", {"censored_as": "0:LIVING"}),
+        ("remark", "bearing failure", "still running", {}),
+    ],
+)
+def test_the_likeliest_unused_status_is_offered(read, name, failed, survived, options):
+    text = f"time,smoker,{name}|5,0,{failed}|7,0,{survived}|9,1,{failed}"
+    with pytest.warns(smxr.SmxrWarning) as caught:
+        read(text, from_state="up")
+    columns = offered(caught[0].message, "columns")
+    log = read(text, from_state="up", **columns, **options)
+    assert log["next_state"].isna().tolist() == [False, True, False]
+
+
+def test_a_plus_marks_survivors(read):
+    log = read("days_to_failure,batch|1,a|2.5+,a|3,b", from_state="up")
+    assert triples(log) == [
+        ("up", "failed", 24),
+        ("up", None, 60),
+        ("up", "failed", 72),
+    ]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("failed", "survived"), ("n.event", "n.censor"), ("Failures", "Suspensions")],
+)
+def test_counts_of_failures_and_survivors_are_stacked_as_advised(names):
+    table = pd.DataFrame([[10, 2, 0], [20, 3, 1], [30, 0, 4]], columns=["time", *names])
+    with pytest.raises(smxr.InputError) as refusal:
+        smxr.read_log(table, time_unit="hours", from_state="up")
+    arguments = ast.literal_eval(re.search(r"melt(\(.*?\))", str(refusal.value))[1])
+    options = offered(refusal.value, "censored_as")
+    log = smxr.read_log(
+        table.melt(*arguments), time_unit="hours", from_state="up", **options
+    )
+    assert float(smxr.reliability(fit(log), 25, failed="failed")) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("name", ["n_units", "UnitCount", "failures"])
+def test_a_column_called_like_a_count_is_offered(read, name):
+    log = follow(read, f"time,{name}|10,3|20,1", "columns", from_state="up")
+    assert log["count"].tolist() == [3, 1]
+
+
+def test_lives_without_a_length_are_reported(read):
+    with pytest.warns(smxr.SmxrWarning, match="line 3 has no 'failure_time'"):
+        read("failure_time,suspension_time|10,|,20|30,", from_state="up")
+
+
+def test_left_censored_failures_are_no_cause(read):
+    with pytest.raises(smxr.InputError, match=r"line 3.*time of this failure"):
+        read("time,type|5,failure|7,left censored|9,right censored", from_state="up")

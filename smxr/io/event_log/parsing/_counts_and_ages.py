@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smxr._errors import show, warn
+from smxr._errors import InputError, show, warn
 from smxr._types import Array
 from smxr.io.event_log._log import Log, columns_argument
 from smxr.io.event_log._rows import Rows, of_next_row, of_previous_row
@@ -11,7 +11,10 @@ from smxr.io.event_log.roles._advice import dated_columns
 from smxr.io.event_log.roles._names import (
     COUNT_NAMES,
     ENTRY_NAMES,
+    FAILURE_COUNT,
+    SURVIVOR_COUNT,
     VAGUE_COUNT_NAMES,
+    suggests_count,
     without_suffix,
 )
 from smxr.io.tabular._column_names import stem
@@ -36,6 +39,32 @@ def _numbers(log: Log, name: str) -> Array:
     return scan_numbers(log.table, name).values.astype(float)
 
 
+def refuse_counts_by_outcome(log: Log) -> None:
+    """Say how to stack life data whose rows count both failures and survivors."""
+    chosen = {"status", "censored"} & {*log.given} or log.options.censored_as
+    failed, survived = (
+        next((name for name in log.free if pattern.fullmatch(stem(name))), None)
+        for pattern in (FAILURE_COUNT, SURVIVOR_COUNT)
+    )
+    if chosen or not (log.options.from_state and failed and survived):
+        return
+    failures, survivors = (np.nan_to_num(_numbers(log, n)) for n in (failed, survived))
+    # Two marks of one outcome say the same, each in its way.
+    if are_counts(failures) and are_counts(survivors):
+        if np.array_equal(survivors, failures == 0):
+            return
+        titles = log.table.headers
+        counts = [titles[failed], titles[survived]]
+        others = [title for title in titles.values() if title not in counts]
+        raise InputError(
+            f"{log.table.source}: {show(failed)} and {show(survived)} seem to count "
+            "the units that failed and that survived. Load the table with pandas, and "
+            f"give read_log the DataFrame table.melt({others}, {counts}, 'status', "
+            f"'count').fillna({{'count': 0}}), and censored_as={show(counts[1])}. If "
+            f"each row is one unit, pass {columns_argument(status=failed)}."
+        )
+
+
 def read_counts(log: Log, sojourns: Rows) -> Array | None:
     """Return the number of units that each sojourn stands for, if the log gives it."""
     if log.is_open("count"):
@@ -56,6 +85,10 @@ def read_counts(log: Log, sojourns: Rows) -> Array | None:
 
 def _find_count(log: Log, sojourns: Rows) -> None:
     names = [n for n in log.free if stem(n) in COUNT_NAMES + VAGUE_COUNT_NAMES]
+    if log.options.from_state:
+        names += [
+            n for n in log.free if suggests_count(n) and _numbers(log, n).max() > 1
+        ]
     if not names:
         return
     groups = not _linked(log, sojourns).any()

@@ -1,5 +1,6 @@
 """Read the columns that say which rows are censored, and why the others end."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from smxr.io.event_log._log import LabelColumn, Log, columns_argument
 from smxr.io.event_log._rows import Rows, of_next_row
 from smxr.io.event_log.roles._names import CAUSE_NAMES
 from smxr.io.tabular._column_names import stem
+from smxr.io.tabular._column_values import distinct
+from smxr.io.tabular._delimited_bulk import is_text
 from smxr.io.tabular._numbers import MISSING
 from smxr.observations._censoring_marks import (
     SUSPENDED,
@@ -24,6 +27,9 @@ from smxr.observations._censoring_marks import (
 from smxr.observations._table_checks import MOST_STATUS_VALUES
 
 _FAILED = "failed"
+# Parts of names and values that speak of how a life ended.
+_OF_SURVIVAL = re.compile("censor|suspen|surviv|alive|runout")
+_OF_OUTCOME = re.compile(f"status|event|fail|death|dead|{_OF_SURVIVAL.pattern}")
 
 
 def _word(value: object) -> str:
@@ -57,6 +63,8 @@ def find_status(log: Log) -> None:
     causes = CAUSE_NAMES.split()
     names = [name for name in log.free if role_of(name) or stem(name) in causes]
     names.sort(key=lambda name: 2 if not role_of(name) else is_vague(name))
+    if not names and _take_plus_marks(log):
+        return
     if log.options.censored_as is not None:
         if log.has("next_state") and named_by_user(log, log.column("next_state")).any():
             return
@@ -85,6 +93,23 @@ def find_status(log: Log) -> None:
             _warn_of_unused_flags(log)
 
 
+def _take_plus_marks(log: Log) -> bool:
+    """Move the + of survivors' times, as in 38+, to a column; tell if there are any."""
+    table = log.table
+    if not (log.has("duration") and is_text(table.cells[log.column("duration")])):
+        return False
+    name = log.column("duration")
+    codes, texts = distinct(table.cells[name])
+    marks = ["yes" if re.search(r"\d ?\+$", text) else "" for text in texts]
+    if not any(marks):
+        return False
+    bare = [text.removesuffix("+") for text in texts]
+    table.cells[name] = np.array(bare, dtype=object)[codes]
+    table.cells[f"{name}+"] = np.array(marks, dtype=object)[codes]
+    log.roles["censored"] = [f"{name}+"]
+    return True
+
+
 def _warn_if_two_way(log: Log, name: str) -> None:
     if as_word(name) in TWO_WAY_NAMES and {"0", "1"} & {*_words(log, name)}:
         warn(
@@ -97,13 +122,26 @@ def _warn_if_two_way(log: Log, name: str) -> None:
 
 def _warn_of_unused_flags(log: Log) -> None:
     few = [n for n in log.free if 1 < len(log.labels(n).texts) <= MOST_STATUS_VALUES]
-    if flags := [n for n in few if _marks(log, n, "status", surely=False) is not None]:
+    if flags := [name for name in few if _may_be_status(log, name)]:
+        flags.sort(key=lambda name: not _OF_OUTCOME.search(stem(name)))
+        first = stem(flags[0])
+        marks_survivors = _OF_SURVIVAL.search(first) and "status" not in first
+        role = "censored" if marks_survivors else "status"
         warn(
             f"{log.table.source} has no column called 'status', so each life with a "
             f"known length was taken to end in failure. If one of {listing(flags)} "
-            f"tells which did, name it, as in {columns_argument(status=flags[0])}; if "
-            "none does, pass columns={'status': None}."
+            "tells which did, name it, as in "
+            f"{columns_argument(**{role: flags[0]})}: 1 is a failure in a 'status', "
+            "and a survivor in 'censored'. If none does, pass columns={'status': None}."
         )
+
+
+def _may_be_status(log: Log, name: str) -> bool:
+    """Tell whether a column has a usual coding, or words that speak of outcomes."""
+    if _marks(log, name, "status", surely=False) is not None:
+        return True
+    words = [word for word in _words(log, name) if word and not word.isdigit()]
+    return bool(words) and any(map(_OF_OUTCOME.search, [stem(name), *words]))
 
 
 def read_marks(log: Log, role: str) -> Array:
@@ -178,6 +216,14 @@ def causes_of_failure(log: Log, censored: Array) -> LabelColumn:
         causes = [
             text if seen else None for text, seen in zip(texts, occurs, strict=True)
         ]
+        for code, cause in enumerate(causes):
+            if cause and re.match("(left|interval)censor", as_word(cause)):
+                raise log.table.error(
+                    log.column("status"),
+                    int(np.argmax(codes == code)),
+                    "so the time of this failure is unknown, but lifetimes must be "
+                    "exact or right-censored. Estimate it, and mark it as a failure.",
+                )
         if not is_one_cause([as_word(cause) for cause in causes if cause]):
             named = [
                 cause or (_FAILED if seen else None)

@@ -60,6 +60,12 @@ CAUSE_NAMES = "state result type category cause failurecause failuremode mode re
 ENTRY_NAMES = ("entry", "tstart")
 COUNT_NAMES = ("count", "counts", "qty", "quantity", "numberinstate", "numberofunits")
 VAGUE_COUNT_NAMES = ("n", "number", "freq", "frequency", "units", "weight", "weights")
+# Whole names, as keys, of columns that may count a row's failures or its survivors.
+_NUMBER_OF = "(?:(?:n|no|num|number)(?:of)?)?"
+FAILURE_COUNT = re.compile(_NUMBER_OF + "(?:fail(?:ed|s|ures?)|events?|deaths?|died)")
+SURVIVOR_COUNT = re.compile(
+    _NUMBER_OF + "(?:censor(?:ed)?|suspen(?:ded|sions?)|surviv(?:ed|ors)|withdrawn)"
+)
 _OBJECT_NAMES = (
     "equipment turbine wtg pump engine motor generator component item serial vehicle "
     "truck aircraft server host system line station site plant ticket incident issue "
@@ -137,6 +143,13 @@ def without_unit(name: str) -> str:
 def suggests_length(name: str) -> bool:
     """Tell whether a column is called like the length of something."""
     return bool(_LENGTH.search(without_unit(name)))
+
+
+def suggests_count(name: str) -> bool:
+    """Tell whether a column is called like 'n_units', 'UnitCount' or 'failures'."""
+    words = _WORD_BREAK.split(name.strip("_"))
+    first, last = words[0].lower(), words[-1].lower()
+    return first in ("n", "num", "number") or last in (*COUNT_NAMES, "failures")
 
 
 def names_an_object(name: str) -> bool:
