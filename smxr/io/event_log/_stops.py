@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from smxr._errors import show, warn
 from smxr._ragged import group_ends, group_starts
 from smxr._types import Array
 from smxr.io.event_log._log import Log
@@ -22,6 +23,7 @@ def unfold_stops(log: Log, rows: Rows, *, states: States, timing: Timing) -> Row
     if between is not None:
         rank[between] += 1
     rank[named[::-1]] = np.arange(len(named))[::-1]
+    _warn_of_dates_alone(log, rows, timing.dates)
     rows = _with_known_ends(log, rows, timing.until)
     rows = _without_overlaps(log, rows, rank[rows.state])
     if between is None:
@@ -36,6 +38,19 @@ def unfold_stops(log: Log, rows: Rows, *, states: States, timing: Timing) -> Row
     return rows.with_added(
         after, state=between, start=end[after], duration=pause[after]
     )
+
+
+def _warn_of_dates_alone(log: Log, rows: Rows, dates: Array | None) -> None:
+    """Notice stops that overlap only because all of a day's begin at its midnight."""
+    if dates is None or log.has("end") or (dates != dates.astype("M8[D]")).any():
+        return
+    if (shared := rows.followed & (rows.start == of_next_row(rows.start))).any():
+        warn(
+            f"{log.table.place(rows.row[shared.argmax()])}: "
+            f"{show(log.column('start'))} has no time of day, so stops of one date "
+            f"were taken to begin together, and {shared.sum():,} are hidden in others. "
+            "Add their times or, to keep at least the downtime, sum each day's stops."
+        )
 
 
 def _with_known_ends(log: Log, rows: Rows, until: float | None) -> Rows:

@@ -344,3 +344,60 @@ def test_stages_of_fixed_length_keep_it(read):
 def test_arguments_that_do_not_fit_the_log_are_refused(read, text, options, message):
     with pytest.raises(smxr.SmxrError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize(
+    "columns", [None, {"start": ["Date", "Start Time"], "end": ["Date", "End Time"]}]
+)
+def test_one_date_for_two_clocks(read, columns):
+    log = read(
+        "Date,Start Time,End Time,Reason|2024-01-01,08:00,09:30,jam"
+        "|2024-01-01,23:00,01:00,jam|2024-01-02,06:00,,jam",
+        between="up",
+        columns=columns,
+        observed_until="2024-01-02 07:00",
+    )
+    assert log["duration"].tolist() == pytest.approx([1.5, 13.5, 2, 5, 1])
+    assert pd.isna(log["next_state"].iloc[-1])
+
+
+def test_an_end_just_before_its_start_is_doubted(read):
+    text = "date,start,end|2024-01-01,08:00,07:00"
+    with pytest.warns(smxr.SmxrWarning, match="line 2.*next day"):
+        assert read(text, between="up")["duration"][0] == 23
+    with pytest.raises(smxr.InputError, match="give the ends a date"):
+        read(text, between="up", timezone="Europe/Oslo")
+
+
+@pytest.mark.parametrize(
+    ("names", "options"),
+    [
+        ("Failure Date,Repair Date", {"between": "up"}),
+        ("failure_start,failure_end", {"between": "up"}),
+        ("opened_at,resolved_at", {"between": "up"}),
+        ("install_date,failure_date", {"from_state": "up"}),
+    ],
+)
+def test_two_dates_that_make_a_start_and_an_end(read, names, options):
+    log = read(f"{names}|2024-01-01,2024-01-02 06:00", **options)
+    assert log["duration"][0] == 30
+
+
+def test_stops_without_a_time_of_day(read):
+    text = "date,downtime_min|2024-01-01,30|2024-01-02,60"
+    assert read(text, between="up")["duration"].tolist()[:3] == [0.5, 23.5, 1]
+    with pytest.warns(smxr.SmxrWarning, match="1 are hidden"):
+        read(f"{text}|2024-01-02,10", between="up")
+
+
+def test_a_constant_site_does_not_hide_the_turbine(read):
+    text = "site,turbine,start,end|S,a,0,2|S,b,1,3|S,a,10,12|S,b,10,12"
+    assert set(read(text, between="up")["realization"]) == {"a", "b"}
+
+
+def test_changes_from_an_old_status_to_a_new(read):
+    log = read(
+        "changed_at,old_status,new_status|2024-01-01 06:00,new,open"
+        "|2024-01-01 08:00,open,done"
+    )
+    assert ("open", "done", 2) in triples(log)

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from smxr._durations import conversion, seconds_in
-from smxr._errors import InputError, show
+from smxr._errors import InputError, show, warn
 from smxr._types import Array
 from smxr.io.event_log._log import Log
 from smxr.io.event_log.parsing._durations import read_durations
 from smxr.io.event_log.roles._names import unit_in_name
+from smxr.io.tabular._numbers import MISSING
 from smxr.io.tabular._time_columns import read_times, require_times
 
 # Relative. It lets a stated duration count a year as 365 days.
@@ -46,6 +47,8 @@ def read_timing(log: Log, realization: Array) -> Timing:
     times, dates = _read_moments(log)
     if "end" in times:
         span = times["end"] - times["start"]
+        if log.column("end") == log.column("start"):
+            span = _between_clocks(log, span)
         _check_span(log, span, mismatch=np.abs(span - duration) - 2 * rounding)
         duration = np.where(np.isnan(span), duration, span)
         rounding = rounding if np.isnan(span).any() else 0.0
@@ -84,6 +87,29 @@ def _read_moments(log: Log) -> tuple[dict[str, Array], Array | None]:
             unit = unit or unit_in_name(names[0]) or time_unit
             floats[role] = values * conversion(unit, time_unit)
     return floats, starts if starts.dtype.kind == "M" else None
+
+
+def _between_clocks(log: Log, span: Array) -> Array:
+    """Correct the spans from a start to an end that has the start's date."""
+    table, clock = log.table, log.roles["end"][-1]
+    codes, texts = log.labels(clock)
+    unended = np.array([not text or text.lower() in MISSING for text in texts])
+    span = np.where(unended[codes], np.nan, span)
+    overnight, day = span < 0, conversion("days", log.options.time_unit)
+    if not overnight.any():
+        return span
+    if table.options.timezone is not None:  # That night may have 23 or 25 hours.
+        problem = "before the start. If it is on the next day, give the ends a date."
+        raise table.error(clock, int(overnight.argmax()), problem)
+    log.notes.append(f"Where {show(clock)} is before the start, it is on the next day.")
+    # An end that is just before its start may as well be mistyped.
+    if (doubtful := overnight & (span > -day / 2)).any():
+        warn(
+            f"{table.place(int(doubtful.argmax()))}: {show(clock)} is before the "
+            "start, and was taken to be on the next day, over 12 hours later "
+            f"({doubtful.sum():,} such rows). If it is mistyped, correct it."
+        )
+    return np.where(overnight, span + day, span)
 
 
 def _from_ends(log: Log, realization: Array) -> Timing:

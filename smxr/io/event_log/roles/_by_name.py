@@ -7,7 +7,7 @@ import numpy as np
 
 from smxr._durations import is_time_unit
 from smxr._errors import InputError, listing, show, warn
-from smxr.io.event_log._log import Log, columns_argument
+from smxr.io.event_log._log import Log, Roles, columns_argument
 from smxr.io.event_log.roles._advice import dated_columns, other_layouts
 from smxr.io.event_log.roles._names import (
     COUNT_NAMES,
@@ -31,14 +31,21 @@ from smxr.observations._censoring_marks import as_word, is_plain, says_censored
 # A log that has one of these states does not hold stops alone.
 _RUNNING = re.compile(r"up|on|ok|run|running|normal|work.*|operat.*|produc.*")
 # Parts of the names of two dates that make a start and an end.
-_BEGINS = re.compile(r"start|begin|timeon$|raised|install")
-_ENDS = re.compile(r"end|stop|complete|timeoff$|clear|remov|fail")
+_BEGINS = "start|begin|timeon$|raised|install"
+_ENDS = "end|stop|complete|timeoff$|clear|remov"
+# A failure ends a life, but begins a stop.
+_LIFE_ENDS = f"{_ENDS}|fail"
+_STOP_BEGINS = f"{_BEGINS}|fail|opened|created"
+_STOP_ENDS = f"{_ENDS}|repair|restor|resolv|closed"
 
 
 def find_roles(log: Log) -> None:
     """Fill `log.roles` with the user's choices, then with what the names suggest."""
     for role, names in log.given.items():
         log.roles[role] = [log.table.find(name) for name in names]
+    start, end = log.roles.get("start", []), log.roles.get("end", [])
+    if len(start) == len(end) == 2 and start[0] == end[0]:
+        del end[0]  # One date for two clocks, which `_date_clocks` gives back.
     used = [name for names in log.roles.values() for name in names]
     if twice := [name for name in used if used.count(name) > 1]:
         raise InputError(f"columns names {show(twice[0])} twice. Give it one role.")
@@ -134,6 +141,10 @@ def _find_other_state(log: Log) -> None:
         named = [n for n in named if stem(n) not in COUNT_NAMES]
         named = [n for n in named if stem(n) not in ROLE_NAMES["next_state"].split()]
         log.roles["state"] = named if len(named) == 1 else []
+    if log.is_open("state") and not log.options.of_stops:  # As in 'old_status'.
+        _assign(log, "state", "fromstatus oldstatus previousstatus")
+        if log.has("state") and not log.options.visits:
+            _assign(log, "next_state", "tostatus newstatus nextstatus")
     _assign(log, "state", OTHER_STATE_NAMES)
     if not (log.has("state") or log.options.between):
         raise InputError(
@@ -147,6 +158,8 @@ def _find_identifier(log: Log) -> None:
     """Go by the name alone, in a layout whose rows cannot show what is one history."""
     fits = suggests_identifier if log.options.from_state else names_an_object
     names = [name for name in log.free if fits(name) and stem(name) != "number"]
+    # A column with one value, such as the site, is no rival of one with several.
+    names = [name for name in names if len(log.labels(name).texts) > 1] or names
     grouped = log.has("count") or any(stem(name) in COUNT_NAMES for name in log.free)
     if log.options.from_state and grouped:  # A row of several units has no one name.
         return
@@ -170,6 +183,7 @@ def _find_next_states_in_status(log: Log) -> None:
 
 def _find_times(log: Log) -> None:
     """Give roles to the columns with plain names, such as 'hours', 'time' or 'date'."""
+    _date_clocks(log)
     lengths = ("", *ROLE_NAMES["duration"].split())
     in_units = [n for n in log.free if unit_in_name(n) and without_unit(n) in lengths]
     if log.is_open("duration") and not (log.has("end") or log.options.visits):
@@ -183,6 +197,20 @@ def _find_times(log: Log) -> None:
             log.roles["time"] = in_units[:1]
     elif log.is_open("duration") and not log.has("end"):
         _find_length(log)
+
+
+def _date_clocks(log: Log) -> None:
+    """Give the row's one date to a start and an end that are only times of day."""
+
+    def lacks_date(role: str) -> bool:
+        names = log.roles.get(role, [])
+        timed = len(names) == 1 and is_clock(log.table, names[0])
+        return timed and ":" in first_cell(log.table, names[0])
+
+    if lacks_date("start") and len(dates := dated_columns(log, log.free)) == 1:
+        log.roles["start"] = dates + log.roles["start"]
+    if lacks_date("end") and len(log.roles.get("start", [])) == 2:
+        log.roles["end"] = [log.column("start"), log.column("end")]
 
 
 def _find_lifetime(log: Log) -> None:
@@ -221,19 +249,32 @@ def _find_lifetime(log: Log) -> None:
 
 def _find_moments(log: Log) -> None:
     """Find the dates or times at which the rows begin."""
+    needs_end = log.options.from_state or log.options.of_stops
+    if needs_end and not log.has("duration") and _find_two_dates(log):
+        return
     try:
         names = find_time_columns(log.table, log.free, "columns={{'start': {}}}")
     except InputError as error:  # Several columns of dates, and none plainly named.
-        dated = dated_columns(log, log.free)
-        starts = [n for n in dated if _BEGINS.search(stem(n))]
-        ends = [n for n in dated if _ENDS.search(stem(n))]
-        if len(starts) == len(ends) == 1 and starts != ends and log.is_open("end"):
-            log.roles |= {"start": starts, "end": ends}
-        elif not (log.options.from_state and log.has("duration")):
+        has_lives = log.options.from_state and log.has("duration")
+        if not (_find_two_dates(log) or has_lives):
             raise InputError(f"{error}{other_layouts(log)}") from None
         return
     if names and (role := _role_of_time(log, names)):
         log.roles[role] = names
+
+
+def _find_two_dates(log: Log) -> bool:
+    """Take two dates whose names make a start and an end; tell if there are such."""
+    stops = log.options.of_stops
+    begins, ends = (_STOP_BEGINS, _STOP_ENDS) if stops else (_BEGINS, _LIFE_ENDS)
+    found: Roles = {"start": [], "end": []}
+    for name in dated_columns(log, log.free):
+        # The last word counts, as in 'failure_end'.
+        if match := re.match(f".*(?:({begins})|{ends})", stem(name)):
+            found["start" if match[1] else "end"].append(name)
+    if settled := log.is_open("end") and all(len(n) == 1 for n in found.values()):
+        log.roles |= found
+    return settled
 
 
 def _role_of_time(log: Log, names: list[str]) -> str | None:
