@@ -365,7 +365,7 @@ def test_an_end_just_before_its_start_is_doubted(read):
     text = "date,start,end|2024-01-01,08:00,07:00"
     with pytest.warns(smxr.SmxrWarning, match="line 2.*next day"):
         assert read(text, between="up")["duration"][0] == 23
-    with pytest.raises(smxr.InputError, match="give the ends a date"):
+    with pytest.raises(smxr.SmxrError, match="give the ends a date"):
         read(text, between="up", timezone="Europe/Oslo")
 
 

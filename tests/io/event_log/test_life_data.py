@@ -253,7 +253,7 @@ def test_a_plus_marks_survivors(read):
 )
 def test_counts_of_failures_and_survivors_are_stacked_as_advised(names):
     table = pd.DataFrame([[10, 2, 0], [20, 3, 1], [30, 0, 4]], columns=["time", *names])
-    with pytest.raises(smxr.InputError) as refusal:
+    with pytest.raises(smxr.SmxrError) as refusal:
         smxr.read_log(table, time_unit="hours", from_state="up")
     arguments = ast.literal_eval(re.search(r"melt(\(.*?\))", str(refusal.value))[1])
     options = offered(refusal.value, "censored_as")
@@ -275,5 +275,11 @@ def test_lives_without_a_length_are_reported(read):
 
 
 def test_left_censored_failures_are_no_cause(read):
-    with pytest.raises(smxr.InputError, match=r"line 3.*time of this failure"):
+    with pytest.raises(smxr.SmxrError, match=r"line 3.*time of this failure"):
         read("time,type|5,failure|7,left censored|9,right censored", from_state="up")
+
+
+@pytest.mark.parametrize("name", ["truncation_time", "enter", "t0", "age_at_start"])
+def test_other_names_of_the_age_at_entry_are_offered(read, name):
+    log = follow(read, f"{name},time,event|0,9,1|4,10,1", "columns", from_state="up")
+    assert log[["elapsed", "duration"]].values.tolist() == [[0, 9], [4, 6]]

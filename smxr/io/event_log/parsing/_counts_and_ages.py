@@ -9,6 +9,7 @@ from smxr.io.event_log._rows import Rows, of_next_row, of_previous_row
 from smxr.io.event_log.parsing._durations import read_durations
 from smxr.io.event_log.roles._advice import dated_columns
 from smxr.io.event_log.roles._names import (
+    AGE_AT_ENTRY,
     COUNT_NAMES,
     ENTRY_NAMES,
     FAILURE_COUNT,
@@ -46,13 +47,13 @@ def refuse_counts_by_outcome(log: Log) -> None:
         next((name for name in log.free if pattern.fullmatch(stem(name))), None)
         for pattern in (FAILURE_COUNT, SURVIVOR_COUNT)
     )
-    if chosen or not (log.options.from_state and failed and survived):
+    has_status = any(stem(name) == "status" for name in log.free)
+    if chosen or has_status or not (log.options.from_state and failed and survived):
         return
     failures, survivors = (np.nan_to_num(_numbers(log, n)) for n in (failed, survived))
     # Two marks of one outcome say the same, each in its way.
-    if are_counts(failures) and are_counts(survivors):
-        if np.array_equal(survivors, failures == 0):
-            return
+    are_marks = np.array_equal(survivors, failures == 0)
+    if are_counts(failures) and are_counts(survivors) and not are_marks:
         titles = log.table.headers
         counts = [titles[failed], titles[survived]]
         others = [title for title in titles.values() if title not in counts]
@@ -158,7 +159,9 @@ def _warn_of_late_entry(log: Log, sojourns: Rows) -> None:
         first = ~of_previous_row(sojourns.followed)
         late = int(np.sum(sojourns.start[first] > 0)) if first.sum() > 1 else 0
     else:
-        named = [n for n in log.free if log.of_lifetimes and "entry" in stem(n)]
+        named = [
+            n for n in log.free if log.of_lifetimes and AGE_AT_ENTRY.search(stem(n))
+        ]
         name = next(iter(named), "")
         late = int(np.sum(_numbers(log, name) > 0)) if name else 0
     if late:

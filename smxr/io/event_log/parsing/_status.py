@@ -123,7 +123,7 @@ def _warn_if_two_way(log: Log, name: str) -> None:
 def _warn_of_unused_flags(log: Log) -> None:
     few = [n for n in log.free if 1 < len(log.labels(n).texts) <= MOST_STATUS_VALUES]
     if flags := [name for name in few if _may_be_status(log, name)]:
-        flags.sort(key=lambda name: not _OF_OUTCOME.search(stem(name)))
+        flags.sort(key=lambda name: not _speaks_of_outcomes(log, name))
         first = stem(flags[0])
         marks_survivors = _OF_SURVIVAL.search(first) and "status" not in first
         role = "censored" if marks_survivors else "status"
@@ -140,8 +140,12 @@ def _may_be_status(log: Log, name: str) -> bool:
     """Tell whether a column has a usual coding, or words that speak of outcomes."""
     if _marks(log, name, "status", surely=False) is not None:
         return True
-    words = [word for word in _words(log, name) if word and not word.isdigit()]
-    return bool(words) and any(map(_OF_OUTCOME.search, [stem(name), *words]))
+    numbered = all(word.isdigit() for word in _words(log, name) if word)
+    return not numbered and _speaks_of_outcomes(log, name)
+
+
+def _speaks_of_outcomes(log: Log, name: str) -> bool:
+    return any(map(_OF_OUTCOME.search, [stem(name), *_words(log, name)]))
 
 
 def read_marks(log: Log, role: str) -> Array:

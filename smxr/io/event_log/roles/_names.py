@@ -58,6 +58,7 @@ LIFETIME_NAMES = (
 LIFETIME_HEADER_NAMES = {*LIFETIME_NAMES.split(), "hours", "days", "months", "years"}
 CAUSE_NAMES = "state result type category cause failurecause failuremode mode reason"
 ENTRY_NAMES = ("entry", "tstart")
+AGE_AT_ENTRY = re.compile("entry|^enter$|^t0$|trunc|^age(at)?start|^(start|initial)age")
 COUNT_NAMES = ("count", "counts", "qty", "quantity", "numberinstate", "numberofunits")
 VAGUE_COUNT_NAMES = ("n", "number", "freq", "frequency", "units", "weight", "weights")
 # Whole names, as keys, of columns that may count a row's failures or its survivors.
