@@ -401,3 +401,11 @@ def test_changes_from_an_old_status_to_a_new(read):
         "|2024-01-01 08:00,open,done"
     )
     assert ("open", "done", 2) in triples(log)
+
+
+def test_two_dates_keep_their_clocks_and_yield_to_a_downtime(read):
+    header = "Failure Date,Failure Time,Repair Date,Repair Time"
+    log = read(f"{header}|2024-01-01,08:00,2024-01-02,09:30", between="up")
+    assert log["duration"][0] == 25.5
+    with pytest.raises(smxr.SmxrError, match="Choose one"):
+        read("created,closed,downtime|2024-01-01,2024-01-09,3", between="up")

@@ -283,3 +283,9 @@ def test_left_censored_failures_are_no_cause(read):
 def test_other_names_of_the_age_at_entry_are_offered(read, name):
     log = follow(read, f"{name},time,event|0,9,1|4,10,1", "columns", from_state="up")
     assert log[["elapsed", "duration"]].values.tolist() == [[0, 9], [4, 6]]
+
+
+def test_survival_is_a_life_only_with_a_unit(read):
+    assert read("survival_days,status|2,1|3,0", from_state="up")["duration"][0] == 48
+    with pytest.raises(smxr.SmxrError, match="no column that looks like a duration"):
+        read("km,survival|200,1|300,0", from_state="up")

@@ -12,6 +12,7 @@ from smxr.io.event_log.roles._advice import dated_columns, other_layouts
 from smxr.io.event_log.roles._names import (
     COUNT_NAMES,
     LIFETIME_NAMES,
+    NEED_A_UNIT,
     OTHER_STATE_NAMES,
     ROLE_NAMES,
     TIME_ROLES,
@@ -199,13 +200,17 @@ def _find_times(log: Log) -> None:
         _find_length(log)
 
 
+def _is_time_of_day(log: Log, name: str) -> bool:
+    """Tell 12:30 from a number such as 12.30, which `is_clock` also admits."""
+    return is_clock(log.table, name) and ":" in first_cell(log.table, name)
+
+
 def _date_clocks(log: Log) -> None:
     """Give the row's one date to a start and an end that are only times of day."""
 
     def lacks_date(role: str) -> bool:
         names = log.roles.get(role, [])
-        timed = len(names) == 1 and is_clock(log.table, names[0])
-        return timed and ":" in first_cell(log.table, names[0])
+        return len(names) == 1 and _is_time_of_day(log, names[0])
 
     if lacks_date("start") and len(dates := dated_columns(log, log.free)) == 1:
         log.roles["start"] = dates + log.roles["start"]
@@ -227,7 +232,7 @@ def _find_lifetime(log: Log) -> None:
             log,
             "duration",
             LIFETIME_NAMES,
-            lambda n: "" if n in dated else without_unit(n),
+            lambda n: "" if n in dated or stem(n) in NEED_A_UNIT else without_unit(n),
         )
     if not log.has("duration"):
         return
@@ -264,15 +269,26 @@ def _find_moments(log: Log) -> None:
 
 
 def _find_two_dates(log: Log) -> bool:
-    """Take two dates whose names make a start and an end; tell if there are such."""
-    stops = log.options.of_stops
+    """Take two dates whose names make a start and an end; tell if there are such.
+
+    Each comes with its time of day, if both have a column for that.
+    """
+    dates = dated_columns(log, log.free)
+    clocks = [name for name in log.free if _is_time_of_day(log, name)]
+    # Beside a downtime, the dates of a repair need not be those of the stop.
+    has_length = any(suggests_length(n) for n in log.free if n not in dates + clocks)
+    stops = log.options.of_stops and not has_length
     begins, ends = (_STOP_BEGINS, _STOP_ENDS) if stops else (_BEGINS, _LIFE_ENDS)
     found: Roles = {"start": [], "end": []}
-    for name in dated_columns(log, log.free):
+    for name in dates + clocks:
         # The last word counts, as in 'failure_end'.
         if match := re.match(f".*(?:({begins})|{ends})", stem(name)):
             found["start" if match[1] else "end"].append(name)
-    if settled := log.is_open("end") and all(len(n) == 1 for n in found.values()):
+        elif name in clocks and not suggests_length(name):
+            return False
+    start, end = ([name in dates for name in names] for names in found.values())
+    settled = log.is_open("end") and start == end and start in ([True], [True, False])
+    if settled:
         log.roles |= found
     return settled
 

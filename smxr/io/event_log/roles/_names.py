@@ -52,8 +52,10 @@ OTHER_STATE_NAMES = (
 )
 LIFETIME_NAMES = (
     "time t lifetime life ttf timetofailure timetoevent failuretime futime survtime "
-    "survivaltime stateendtime tofailure survival followup operating | elapsed | age"
+    "survivaltime stateendtime | tofailure survival followup operating | elapsed | age"
 )
+# These name a life only with a unit, as in 'survival_days'.
+NEED_A_UNIT = ("tofailure", "survival", "followup", "operating")
 # These tell the header of life data, which may look like a row of units.
 LIFETIME_HEADER_NAMES = {*LIFETIME_NAMES.split(), "hours", "days", "months", "years"}
 CAUSE_NAMES = "state result type category cause failurecause failuremode mode reason"
