@@ -1,5 +1,9 @@
-"""Speed on grids, against pandas and SciPy. Run: python benchmarks/grids.py"""
+"""Speed of identifying grids. Run: python benchmarks/grids.py [part ...]
 
+The parts are weibull, scan and families. Predictions are timed in maps.py.
+"""
+
+import sys
 import warnings
 
 import numpy as np
@@ -12,12 +16,13 @@ import smxr
 
 THRESHOLDS = {"hs": [1.5, 3], "wind": [12]}
 CELLS, STEPS = 1_000, 29_220
+HOURLY_STEPS = 175_320  # Twenty years.
 
 
-def weather(cells, steps, seed=0):
-    """Correlated red noise, shaped like three-hourly waves and wind, time first."""
+def weather(cells, steps, seed=0, hours=3):
+    """Correlated red noise, shaped like waves and wind every few `hours`."""
     generator = np.random.default_rng(seed)
-    memory = np.float32(0.983)
+    memory = np.float32(0.983 ** (hours / 3))
 
     def noise():
         white = generator.standard_normal((steps, cells), dtype=np.float32)
@@ -29,7 +34,7 @@ def weather(cells, steps, seed=0):
     wind = 8 + 3.5 * (0.7 * common + 0.7 * noise())
     return xr.Dataset(
         {"hs": (("time", "cell"), hs.copy()), "wind": (("time", "cell"), wind.copy())},
-        coords={"time": pd.date_range("2001-01-01", periods=steps, freq="3h")},
+        coords={"time": pd.date_range("2001-01-01", periods=steps, freq=f"{hours}h")},
     )
 
 
@@ -66,10 +71,6 @@ def scan():
         "  time over that of ds.mean('time')",
         ours / best_time(lambda: data.mean("time")),
     )
-    report(
-        "classify + identify(families='auto'), s",
-        best_time(lambda: identify(data, "auto"), 1),
-    )
     for title, cells, steps in ("cells", 10, 1), ("steps", 1, 10):
         large = weather(CELLS * cells, STEPS * steps)
         ratio = best_time(lambda large=large: identify(large)) / best_time(
@@ -105,7 +106,33 @@ def weibull():
     report("  least gain in log-likelihood over SciPy", min(gains), ">= 0")
 
 
-if __name__ == "__main__":
+def families():
+    """Run this with an earlier smxr on the path to compare with it."""
+    record = smxr.datasets.era5_new_york().astype("float32")
+    factor = np.random.default_rng(2).uniform(0.7, 1.6, 200).astype("float32")
+    for title, data in [
+        ("three-hourly noise", weather(CELLS, STEPS)),
+        ("scaled hourly ERA5", record * xr.DataArray(factor, dims="cell")),
+    ]:
+        seconds = best_time(lambda data=data: identify(data, "auto"), 1)
+        report(
+            f"classify + identify(families='auto'), {title}, ms a cell",
+            1e3 * seconds / data.sizes["cell"],
+        )
+
+
+def run_parts(*parts):
+    """Run the parts that the command line names, or else all."""
+    by_name = {part.__name__: part for part in parts}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(
+            f"No such part: {', '.join(unknown)}. There are: {', '.join(by_name)}."
+        )
     warnings.simplefilter("ignore", smxr.SmxrWarning)
-    weibull()
-    scan()
+    for name in sys.argv[1:] or by_name:
+        print(f"-- {name}")
+        by_name[name]()
+
+
+if __name__ == "__main__":
+    run_parts(weibull, scan, families)

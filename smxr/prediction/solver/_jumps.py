@@ -101,19 +101,6 @@ class Jumps:
     probability: Array  # (jumps,)
     laws: ResidualLaws  # (jumps,)
 
-    @classmethod
-    def of(
-        cls, probability: Array, laws: Laws, *, initial: Array, elapsed: float
-    ) -> "Jumps | None":
-        """As `MemberJumps.of`, for one member. None if it cannot outlast `elapsed`."""
-        alone = MemberJumps.of(
-            probability[None],
-            laws.reshape(1, *probability.shape),
-            initial=initial[None],
-            elapsed=elapsed,
-        )
-        return alone.member(0) if alone.initial.any() else None
-
     @cached_property
     def renewal(self) -> RenewalSystem:
         return RenewalSystem(self.origin, self.target, len(self.initial))
