@@ -84,20 +84,23 @@ def targets():
 def scaling():
     """The cost of ten times the cells, from enough of them to hide fixed costs."""
     model = empirical(hourly_states(20))
+    grids = {n: model.isel(cell=np.arange(n) % 20) for n in (20, 200, 2000)}
 
-    def seconds(ask, cells, repeats):
-        grid = model.isel(cell=np.arange(cells) % 20)
-        return best_time(partial(ask, grid), repeats)
+    def seconds(ask, cells):
+        start = time.process_time()
+        ask(grids[cells])
+        return time.process_time() - start
 
     for name, ask in PREDICTIONS.items():
-        cells = 20 if seconds(ask, 20, 1) > 0.05 else CELLS
-        small, large = seconds(ask, cells, 3), seconds(ask, 10 * cells, 2)
-        report(f"{name}, ms a cell", 100 * large / cells)
+        cells = 20 if min(seconds(ask, 20), seconds(ask, 20)) > 0.05 else 200
+        pairs = [(seconds(ask, cells), seconds(ask, 10 * cells)) for _ in range(3)]
+        small, large = np.median(pairs, axis=0)
+        report(f"{name}, ms a cell", 1e3 * large / (10 * cells))
         report(f"  cost of {10 * cells} cells over {cells}", large / small, "<= 12")
 
 
-def whole_job(prepare):
-    """Save a model of yearly files, then each map. `prepare` loads or chunks data."""
+def whole_job(chunks):
+    """Save a model of yearly files, then each map; lazily if there are `chunks`."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         data = weather(CELLS, HOURLY_STEPS, hours=1)
@@ -105,19 +108,20 @@ def whole_job(prepare):
             part.to_netcdf(folder / f"weather_{year}.nc")
 
         start = time.perf_counter()
-        data = prepare(smxr.read_series(str(folder / "weather_*.nc")))
+        data = smxr.read_series(str(folder / "weather_*.nc"))
+        data = data.chunk(chunks) if chunks else data.compute()
         smxr.save(empirical(smxr.classify(data, THRESHOLDS)), folder / "model.nc")
         fitting = time.perf_counter() - start
         report("files to a saved model, s", fitting)
         for k, (title, ask) in enumerate(PREDICTIONS.items()):
             start = time.perf_counter()
-            model = prepare(smxr.load(folder / "model.nc"))
+            model = smxr.load(folder / "model.nc", chunks=chunks)
             smxr.save(ask(model), folder / f"map_{k}.nc")
             report(f"  and on to a saved {title}, s", time.perf_counter() - start)
 
 
 def memory():
-    whole_job(lambda data: data.compute())
+    whole_job(chunks=None)
 
 
 def workers():
@@ -125,7 +129,7 @@ def workers():
 
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
         client.run(warm_up)
-        whole_job(lambda data: data.chunk(cell=CELLS // 2))
+        whole_job(chunks={"cell": CELLS // 2})
 
 
 def warm_up():

@@ -21,13 +21,14 @@ class _Discrete(smxr.Family):
     def _sorted(self, values: dict[str, Array]) -> tuple[Array, Array]:
         atoms, weights = self._masses(values)
         # Unused places go last, as weightless copies of the largest atom.
-        top = np.where(weights > 0, atoms, 0).max(axis=-1, keepdims=True)
-        order = np.argsort(np.where(weights > 0, atoms, np.inf), axis=-1)
-        order = order[..., : (weights > 0).sum(axis=-1).max(initial=1)]
-        atoms = np.where(weights > 0, atoms, top)
-        return np.take_along_axis(atoms, order, -1), np.take_along_axis(
-            weights, order, -1
-        )
+        used = weights > 0
+        width = used.sum(axis=-1).max(initial=1)
+        top = atoms.max(axis=-1, keepdims=True, where=used, initial=0)
+        key = np.where(used, atoms, np.inf)
+        if (key[..., 1:] < key[..., :-1]).any():  # Identified laws are in order.
+            order = np.argsort(key, axis=-1)
+            key, weights = (np.take_along_axis(a, order, -1) for a in (key, weights))
+        return np.minimum(key[..., :width], top), weights[..., :width]
 
     def logpdf(self, t: Array, **values: Array) -> Array:
         atoms, _ = self._sorted(values)
