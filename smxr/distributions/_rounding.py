@@ -149,8 +149,8 @@ class Rounding:
         fresh = group_starts(law)
         fresh[1:] |= np.diff(position) != 1
         added = np.where(fresh, 2 + ending, 1)
-        highest = np.cumsum(added) - 1
-        owner = np.repeat(np.arange(len(t)), added)
+        highest = np.cumsum(added) - 1  # The place of each time's top knot.
+        owner = np.repeat(np.arange(len(t)), added)  # The time that added each knot.
         knots = self.step * (
             position[owner] + (1 + np.arange(len(owner)) - highest[owner])
         )
@@ -173,4 +173,5 @@ def _pick(values: Values, law: Array) -> dict[str, Array]:
 
 
 def _first(variants: Array) -> Array:
+    """Return the first variant, if there is an axis of them."""
     return variants[0] if variants.ndim > 1 else variants

@@ -26,7 +26,9 @@ def condensed(batch: StateBatch, smooth: Array) -> StateBatch:
     step = batch.rounding.step
     long = batch.time > (FIVE_DIGITS.from_step - 0.5) * step
     long &= smooth.flat[batch.transition]
-    replaced = long & (np.bincount(batch.transition, long) > _NODES)[batch.transition]
+    distinct = long & group_starts(batch.transition, batch.time)
+    crowded = np.bincount(batch.transition, distinct) > _NODES
+    replaced = long & crowded[batch.transition]
     batch = replace(batch, rounding=replace(batch.rounding, gauss=FIVE_DIGITS))
     if not replaced.any():
         return batch
