@@ -29,6 +29,13 @@ _CENSORED_NAMES = _words(
     "censoredflag censorflag censoringindicator"
 )
 _VAGUE_CENSORED_NAMES = _words("suspended issuspended suspension survived alive")
+# A word that leaves no doubt keeps its sense in a longer name, as in 'was_censored' or
+# 'death_event'. These count as vague too.
+_COMPOUND = re.compile(
+    "(?:is|was|has)?(?:(?P<censored>(?:right)?censored)"
+    "|(?P<status>vital|death|dead|died|fail(?:ed|ure)?))"
+    "(?:event|status|flag|ind|indicator)?"
+)
 # R's data sets mostly write 1 for an event under these names, and others for censoring.
 TWO_WAY_NAMES = _words("cens censor censoring censoringindicator")
 
@@ -63,12 +70,14 @@ def role_of(name: object) -> str | None:
     word = as_word(name)
     if word in _STATUS_NAMES | _VAGUE_STATUS_NAMES:
         return "status"
-    return "censored" if word in _CENSORED_NAMES | _VAGUE_CENSORED_NAMES else None
+    if word in _CENSORED_NAMES | _VAGUE_CENSORED_NAMES:
+        return "censored"
+    return match.lastgroup if (match := _COMPOUND.fullmatch(word)) else None
 
 
 def is_vague(name: object) -> bool:
     """Tell whether a column of this name is as likely to be a covariate as a mark."""
-    return as_word(name) in _VAGUE_STATUS_NAMES | _VAGUE_CENSORED_NAMES
+    return bool(role_of(name)) and as_word(name) not in _STATUS_NAMES | _CENSORED_NAMES
 
 
 def says_censored(words: Collection[str]) -> bool:

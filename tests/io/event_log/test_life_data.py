@@ -223,8 +223,8 @@ def test_failures_of_repaired_units_are_on_a_clock(read):
 @pytest.mark.parametrize(
     ("name", "failed", "survived", "options"),
     [
-        ("DEATH_EVENT", 1, 0, {}),
-        ("was_censored", 0, 1, {}),
+        ("relapse_event", 1, 0, {}),
+        ("runout", 0, 1, {}),
         ("OS_STATUS", "1:DECEASED", "0:LIVING", {"censored_as": "0:LIVING"}),
         ("remark", "bearing failure", "still running", {}),
     ],
@@ -289,3 +289,19 @@ def test_survival_is_a_life_only_with_a_unit(read):
     assert read("survival_days,status|2,1|3,0", from_state="up")["duration"][0] == 48
     with pytest.raises(smxr.SmxrError, match="no column that looks like a duration"):
         read("km,survival|200,1|300,0", from_state="up")
+
+
+@pytest.mark.parametrize(
+    ("name", "failed", "survived"),
+    [("was_censored", 0, 1), ("DEATH_EVENT", 1, 0), ("vital_status", "Dead", "Alive")],
+)
+def test_marks_under_longer_names(name, failed, survived):
+    lives = pd.DataFrame({"duration": [1, 2, 2, 2], name: [failed] + [survived] * 3})
+    table = lives.assign(state="up", next_state="failed")
+    for log in (
+        table,
+        smxr.read_log(table, time_unit="hours"),
+        smxr.read_log(lives, time_unit="hours", from_state="up"),
+    ):
+        reliability = smxr.reliability(fit(log), 2, failed="failed")
+        assert float(reliability) == pytest.approx(0.75)
