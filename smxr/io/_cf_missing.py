@@ -201,7 +201,9 @@ def _flag_variables(raw: xr.Dataset, name: Hashable) -> list[str]:
 
 def _flagged_bad(flag: xr.Variable) -> xr.Variable | None:
     """Mark where a flag has a bad meaning; None if it has no such meaning."""
-    meanings = re.findall(r"[^\s,'\[\]]+", str(flag.attrs["flag_meanings"]).lower())
+    # Where the meanings only describe tests, a second attribute judges each of them.
+    verdicts = flag.attrs.get("flag_assessments", flag.attrs["flag_meanings"])
+    meanings = re.findall(r"[^\s,'\[\]]+", str(verdicts).lower())
     values, bits = (
         attribute_numbers(flag.attrs.get(attr)).astype(np.int64).tolist()
         for attr in ("flag_values", "flag_masks")

@@ -3,6 +3,7 @@
 import netCDF4
 import numpy as np
 import pytest
+import xarray as xr
 from numpy import float32 as f4
 from numpy import int16 as i2
 from numpy import nan
@@ -139,3 +140,20 @@ def test_files_that_are_packed_differently_keep_values_on_thresholds(store, tmp_
     store(x=("i4", [1190, 1200, 1200], {"scale_factor": f4(0.001)}))
     data = smxr.read_series([tmp_path / "b.nc", tmp_path / "a.nc"])
     assert_array_equal(data["x"], [1.19, 1.2, 1.2])
+
+
+def test_assessments_judge_the_tests_that_flags_describe(tmp_path):
+    flags = {
+        "flag_masks": [1, 2],
+        "flag_meanings": ["Value is above the maximum.", "Step is unusual."],
+        "flag_assessments": ["Bad", "Indeterminate"],
+    }
+    xr.Dataset(
+        {
+            "wind": ("time", [5.0, 60, 7], {"ancillary_variables": "qc_wind"}),
+            "qc_wind": ("time", [0, 1, 2], flags),
+        },
+        {"time": np.arange("2030-01-01", "2030-01-04", dtype="M8[D]").astype("M8[ns]")},
+    ).to_netcdf(tmp_path / "mast.nc")
+    with smxr.read_series(tmp_path / "mast.nc") as data:
+        np.testing.assert_array_equal(data["wind"], [5, np.nan, 7])
