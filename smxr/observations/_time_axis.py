@@ -140,6 +140,8 @@ def calendar_period(keys: Iterable[Hashable], unit: str) -> float:
 
 def local_times(times: xr.DataArray) -> xr.DataArray | pd.Series:
     """Give dates back the zone that they had in pandas, if they had one."""
+    if isinstance(times.dtype, pd.DatetimeTZDtype):  # Newer xarray keeps the zone.
+        return pd.Series(times.to_index())
     if "timezone" not in times.attrs or times.dtype.kind != "M":
         return times
     return pd.Series(times.values).dt.tz_localize("UTC").dt.tz_convert(times.timezone)

@@ -154,6 +154,16 @@ def test_months_are_those_of_the_data_s_own_time_zone(zone):
         assert counts.to_series().to_dict() == {6: 3, 7: 3}
 
 
+def test_an_axis_that_keeps_its_zone_is_grouped_by_it():
+    time = pd.date_range("2001-06-30 21:00", periods=7, freq="h", tz="Europe/Warsaw")
+    states = xr.DataArray([0, 1, 0, 1, 0, 1, 0], {"time": time}, "time")
+    if not isinstance(states.time.dtype, pd.DatetimeTZDtype):
+        pytest.skip("this xarray keeps no time zones")
+    for data in states, smxr.regularize(states):
+        counts = identify(data, by="month").transition_count
+        assert counts.sum(["state", "next_state"]).values.tolist() == [3, 3]
+
+
 def test_joined_tables_keep_their_unit_and_step():
     parts = [
         smxr.sojourns(series([*s], step="3h"), time_unit="h") for s in ("abab", "abbab")
