@@ -14,6 +14,7 @@ from smxr.distributions._family import VECTORS, Family, widen
 from smxr.distributions._registry import get_family
 
 _Index: TypeAlias = int | np.integer | slice | Array
+_VALUES_PER_BLOCK = 1 << 16  # Times or atoms evaluated together, to stay in cache.
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,18 @@ class Laws:
         """
         t = np.asarray(t, dtype=float)
         result = np.full(self.names.shape + t.shape[-1:], fill)
+        flat = result.reshape(self.names.size, t.shape[-1])
         for family, mask, values in self.groups():
             times = t if t.ndim == 1 else np.broadcast_to(t, result.shape)[mask]
-            result[mask] = evaluate(family, method, times, widen(values))
+            rows = np.flatnonzero(mask)
+            width = max(1, t.shape[-1], *(v[0].size for v in values.values()))
+            block = max(_VALUES_PER_BLOCK // width, 1)
+            for start in range(0, len(rows), block):
+                part = slice(start, start + block)
+                some = widen({name: value[part] for name, value in values.items()})
+                flat[rows[part]] = evaluate(
+                    family, method, times if t.ndim == 1 else times[part], some
+                )
         return result
 
     def moment(self, method: str) -> Array:

@@ -84,3 +84,12 @@ def test_an_atom_past_the_last_time_has_no_effect_before_it(last):
     model = build(CYCLE, laws, initial=[0.5, 0.5, 0])
     found = smxr.transient_probabilities(model, 10.5)
     assert_allclose(found, [0.5, 0, 0.5], atol=1e-8)
+
+
+def test_laws_evaluated_in_blocks_keep_their_places(monkeypatch):
+    monkeypatch.setattr("smxr.distributions._laws._VALUES_PER_BLOCK", 2 * len(TIMES))
+    steps = np.array([1, 0.5, 3])
+    model = smxr.concat([on_step(CYCLE, step) for step in steps], "site")
+    atoms = (STEPS + np.arange(3)[:, None]) * steps[:, None, None, None]
+    expected = (atoms <= TIMES[:, None, None]) @ WEIGHTS
+    assert_allclose(smxr.sojourn_cdf(model, TIMES), expected, atol=1e-12)
