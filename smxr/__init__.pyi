@@ -13,6 +13,9 @@ from .identification.diagnostics._chi_square import chi_square_test
 from .identification.diagnostics._histogram import histogram
 from .identification.diagnostics._markov_assumption import check_assumptions
 from .identification.diagnostics._pooling import pool_experiments, uniformity_test
+from .identification.panel._identify_panel import identify_panel
+from .identification.regression._model_at import model_at
+from .identification.regression._regress import regress
 from .io._read_series import read_series
 from .io.event_log._read_log import read_log
 from .io.netcdf._save_load import load, save
@@ -79,6 +82,7 @@ __all__ = [
     "histogram",
     "hookimpl",
     "identify",
+    "identify_panel",
     "identify_seasonal",
     "limit_probabilities",
     "load",
@@ -86,11 +90,13 @@ __all__ = [
     "mean_first_passage",
     "mean_lifetime",
     "mean_state_sojourn",
+    "model_at",
     "observed_windows",
     "permitted_time",
     "pool_experiments",
     "read_log",
     "read_series",
+    "regress",
     "regularize",
     "reliability",
     "safety_function",

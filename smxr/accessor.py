@@ -6,6 +6,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
+from smxr.identification.regression._model_at import model_at
 from smxr.io.netcdf._save_load import save
 from smxr.model._laws import sojourn_distribution
 from smxr.model._summary import summary
@@ -87,4 +88,5 @@ class SmxrAccessor:
     waiting_time = _forward(waiting_time)
     campaign_duration = _forward(campaign_duration)
     simulate = _forward(simulate)
+    model_at = _forward(model_at)
     save = _forward(save)

@@ -26,6 +26,7 @@ ADDED = "regularize assume_laws check_assumptions sample_paths testing"
 ADDED += " select_states identify_seasonal campaign_duration observed_windows"
 ADDED += " expected_jumps safety_function mean_lifetime permitted_time"
 ADDED += " unconditional markov_model"
+ADDED += " regress model_at identify_panel"
 # What each part may import, besides itself and the private modules at the top.
 ALLOWED = {
     "distributions": "",
@@ -40,7 +41,7 @@ ALLOWED = {
     "datasets": "distributions model observations",
     "plot": "distributions model observations identification seasonal prediction "
     "planning",
-    "accessor": "model prediction planning io plot",
+    "accessor": "model identification prediction planning io plot",
 }
 
 

@@ -18,6 +18,7 @@ SEASONAL_DIMS = ("sojourn_age", "annual_term")
 CORE = ("state", "next_state", "parameter", "atom", *SEASONAL_DIMS)
 REQUIRED = ("initial_probability", "transition_probability", "mean_sojourn")
 TIME = "<time>"  # Stands for the model's time unit.
+PER_TIME = f"{TIME}-1"
 
 
 class Field(NamedTuple):
@@ -52,6 +53,9 @@ FIELDS = {
     "test_dof": Field(PAIR, "degrees of freedom of the chi-square test"),
     "test_pvalue": Field(PAIR, "p-value of the chi-square test"),
     "test_verdict": Field(PAIR, "verdict of the chi-square test", None, ""),
+    # A Markov model from visits has these too.
+    "jump_rate": Field(PAIR, "rate of the jump", PER_TIME, 0.0),
+    "jump_rate_se": Field(PAIR, "standard error of the rate", PER_TIME),
     # A seasonal model has these beside the required three, which average its record.
     "log_rate": Field((*PAIR, *SEASONAL_DIMS), "log of the chance of a jump in a step"),
     "rate_step": Field((), "step between samples", TIME),
@@ -73,7 +77,7 @@ def variable(
     field = FIELDS[name]
     attrs = {"long_name": field.long_name}
     if field.units:
-        attrs["units"] = unit if field.units == TIME else field.units
+        attrs["units"] = field.units.replace(TIME, unit)
     return xr.Variable((*lead, *field.dims), data, attrs)
 
 

@@ -10,6 +10,12 @@ import xarray as xr
 
 from smxr.distributions._distribution import describe
 from smxr.model._annual_terms import chances_over_year
+from smxr.model._regression import (
+    checked_regression,
+    effect_notes,
+    effect_table,
+    is_regression,
+)
 from smxr.model._schema import PAIR, extra_dims, is_seasonal, labels_of, text, time_unit
 from smxr.model._status import LONG_TAIL, STATUS_MEANINGS, VERDICT_MEANINGS
 from smxr.model._validate import aligned
@@ -19,6 +25,8 @@ _COLUMNS = {
     "transition_count": "count",
     "transition_probability": "probability",
     "mean_sojourn": "mean_sojourn",
+    "jump_rate": "rate",
+    "jump_rate_se": "rate_se",
     "family": "family",
     "parameters": "parameters",
     "test_pvalue": "pvalue",
@@ -29,7 +37,10 @@ _COLUMNS = {
     "log_rate_trend": "trend",
     "log_rate_trend_se": "trend_se",
 }
-_SEASONAL_NOTES = {
+_COLUMN_NOTES = {
+    "rate": "This is a Markov fit to states seen at visits: sojourns are taken to be "
+    "exponential, which was not tested. An infinite rate_se marks a rate that the "
+    "visits cannot determine.",
     "peak_month": "The model is seasonal. probability and mean_sojourn, which is that "
     "of the state, average the record. After that mean sojourn, a jump is likeliest in "
     "peak_month, and then seasonal_ratio times as likely as at its rarest.",
@@ -69,6 +80,7 @@ def summary(model: xr.Dataset) -> pd.DataFrame:
     Parameters
     ----------
     model : xarray.Dataset
+        A model, or a regression.
 
     Returns
     -------
@@ -77,7 +89,9 @@ def summary(model: xr.Dataset) -> pd.DataFrame:
         ``probability`` and ``mean_sojourn`` and, where the model has them, ``count``,
         ``family``, ``parameters``, ``pvalue``, ``verdict`` and ``status``. A seasonal
         model adds ``peak_month``, ``seasonal_ratio``, and any ``trend`` and
-        ``trend_se``.
+        ``trend_se``. One from visits adds ``rate`` and ``rate_se``. A regression has a
+        row for each jump and ``term``, with ``time_ratio`` and ``odds_ratio``, the
+        bounds of their 95% intervals, and the status of any that has no estimate.
 
     Examples
     --------
@@ -91,6 +105,8 @@ def summary(model: xr.Dataset) -> pd.DataFrame:
     <BLANKLINE>
     Times are in days.
     """
+    if is_regression(model):
+        return _effects(checked_regression(model))
     model = aligned(model)
     dims = [*extra_dims(model), *PAIR]
     if is_seasonal(model):
@@ -126,6 +142,14 @@ def summary(model: xr.Dataset) -> pd.DataFrame:
     return table
 
 
+def _effects(regression: xr.Dataset) -> pd.DataFrame:
+    effects = effect_table(regression, 0.95)
+    blank = [k for k in effects if k.endswith("_status") and not effects[k].any()]
+    table = Summary(effects.drop(columns=blank))
+    table.attrs["notes"] = effect_notes(regression, table)
+    return table
+
+
 def _with_seasons(model: xr.Dataset) -> xr.Dataset:
     """Add when, and by how much, the rate of each jump peaks."""
     chance = chances_over_year(model, (np.arange(72) + 0.5) / 72)  # Six a month.
@@ -158,7 +182,7 @@ def _notes(model: xr.Dataset, table: pd.DataFrame) -> list[str]:
     if "state_description" in model.coords and model["state_description"].ndim == 1:
         meanings = zip(labels, text(model["state_description"]), strict=True)
         notes += [f"State {label}: {words}" for label, words in meanings if words]
-    notes += [note for column, note in _SEASONAL_NOTES.items() if column in table]
+    notes += [note for column, note in _COLUMN_NOTES.items() if column in table]
     if "status" in table:
         notes += [
             f"{k}: {v}"

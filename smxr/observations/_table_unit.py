@@ -10,7 +10,7 @@ from smxr._errors import InputError
 from smxr._types import Array
 
 _KEY = "smxr"
-_TIME_COLUMNS = ("duration", "elapsed")
+_TIME_COLUMNS, _VISIT_COLUMNS = ("duration", "elapsed"), ("time",)
 # Relative. It lets a user's own conversion count a year as 365 days.
 _CONVERSION_ERROR = 1e-3
 # Times with more decimals than this count as rounded to the next one.
@@ -68,7 +68,7 @@ def stamp(
     role that their name suggests.
     """
     originals = {}
-    for name in _TIME_COLUMNS:
+    for name in _TIME_COLUMNS if "duration" in table else _VISIT_COLUMNS:
         counts = name in table and (settled or {}).get(name, True)
         if counts and table[name].dtype.kind in "fiu":
             times = _single(table[name])

@@ -27,6 +27,20 @@ class NothingToDraw(InputError):
     """A member with nothing to show: a blank panel among others, an error alone."""
 
 
+def read_axes(ax: GivenAxes, count: int) -> list["Axes"]:
+    """Check that `ax` holds `count` Axes; return none if it was not given."""
+    kind = require("matplotlib.axes", "plot").Axes
+    given = [] if ax is None else np.ravel(np.asarray(ax, dtype=object)).tolist()
+    axes = [each for each in given if isinstance(each, kind)]
+    if ax is not None and not len(given) == len(axes) == count:
+        raise InputError(
+            f"ax is a {type(ax).__name__} with {len(axes)} Axes, but the picture "
+            f"has {count} panel(s). Give one matplotlib Axes for each, or leave "
+            "ax out."
+        )
+    return axes
+
+
 class Panels:
     """The members of a model that get a panel each, and the axes to draw them on."""
 
@@ -63,18 +77,7 @@ class Panels:
             )
         self.col = col
         self.model = checked(model.squeeze(others).compute(), seasonal=seasonal)
-        self._count, self._given = count, self._read_axes(ax, count)
-
-    def _read_axes(self, ax: GivenAxes, count: int) -> list["Axes"]:
-        given = [] if ax is None else np.ravel(np.asarray(ax, dtype=object)).tolist()
-        axes = [each for each in given if isinstance(each, self._plt.Axes)]
-        if ax is not None and not len(given) == len(axes) == count:
-            raise InputError(
-                f"ax is a {type(ax).__name__} with {len(axes)} Axes, but the picture "
-                f"has {count} panel(s). Give one matplotlib Axes for each, or leave "
-                "ax out."
-            )
-        return axes
+        self._count, self._given = count, read_axes(ax, count)
 
     def draw(
         self,

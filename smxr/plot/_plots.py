@@ -11,6 +11,7 @@ from smxr.plot import (
     _curves,
     _diagram,
     _fit,
+    _forest,
     _matrix,
     _safety,
     _seasons,
@@ -23,11 +24,11 @@ from smxr.plot._panels import DrawnAxes, GivenAxes, Panels
 class Plots:
     """Pictures of a model, drawn with matplotlib.
 
-    Every method returns the Axes that it drew on, and takes two keywords. ``col`` names
-    an extra dimension, whose members get a panel each; the result is then a flat array
-    of Axes. ``ax`` gives the Axes to draw on, one for each panel; by default there is a
-    new figure, sized for the number of states. Any other extra dimension must be
-    selected first. Lazy data are loaded.
+    Every method returns the Axes that it drew on, and most take two keywords. ``col``
+    names an extra dimension, whose members get a panel each; the result is then a flat
+    array of Axes. ``ax`` gives the Axes to draw on, one for each panel; by default
+    there is a new figure, sized for the number of states. Any other extra dimension
+    must be selected first. Lazy data are loaded.
     """
 
     def __init__(self, model: xr.Dataset) -> None:
@@ -187,9 +188,11 @@ class Plots:
     ) -> DrawnAxes:
         """Draw `smxr.transition_rates`, with a curve for each jump.
 
-        A discrete law, such as an empirical one, has no finite rate. It is left out,
-        and the legend says so. The axis is logarithmic if one curve reaches over 100
-        times as high as another.
+        An empirical law is drawn in steps: the sojourns that end in a bin, divided by
+        the time spent in it. Other discrete laws are left out, and the legend says so.
+        A law from under 10 sojourns, or from equal ones, is faint and does not set the
+        scale. The axis is logarithmic if one curve reaches over 100 times as high as
+        another.
 
         Parameters
         ----------
@@ -463,3 +466,32 @@ class Plots:
         """
         panels = Panels(self._model, col, ax, seasonal=True)
         return _seasons.rates(panels, states, elapsed)
+
+    def forest(self, *, confidence: float = 0.95, ax: GivenAxes = None) -> DrawnAxes:
+        """Draw the time ratios and odds ratios of a regression, with their intervals.
+
+        Each jump and term has a row, up to 150; choose some with ``sel`` and lists. An
+        effect without an estimate has its status in place of a point.
+
+        Parameters
+        ----------
+        confidence : float, default 0.95
+        ax : sequence of two matplotlib.axes.Axes, optional
+            For the times and for the odds. By default there is a new figure.
+
+        Returns
+        -------
+        numpy.ndarray
+            The two Axes.
+
+        Examples
+        --------
+        >>> import smxr
+        >>> table = smxr.datasets.ferry_weather().query("state == 'c1'")
+        >>> table = table.assign(late=table.index % 2 == 1, next_state="other")
+        >>> regression = smxr.regress(table, "late", time_unit="hours")
+        >>> times, odds = regression.smxr.plot.forest()
+        >>> [label.get_text() for label in times.get_yticklabels()]
+        ['c1 → other:  late']
+        """
+        return _forest.forest(self._model, confidence, ax)

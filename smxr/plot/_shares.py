@@ -15,13 +15,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def shares(panels: Panels, confidence: float) -> DrawnAxes:
-    """Draw the limit probabilities of each member."""
+def check_confidence(confidence: float) -> None:
+    """Refuse a level that no interval can have."""
     if not (isinstance(confidence, float | np.floating) and 0 < confidence < 1):
         raise InputError(
             f"confidence is {show(confidence)}. Give a number between 0 and 1, such as "
             "0.95."
         )
+
+
+def shares(panels: Panels, confidence: float) -> DrawnAxes:
+    """Draw the limit probabilities of each member."""
+    check_confidence(confidence)
     paint = functools.partial(_paint, confidence=confidence)
     return panels.draw(paint, rows_size(panels.model, 4.5 if panels.col else 5.5))
 

@@ -36,8 +36,13 @@ class UsableSojourns(NamedTuple):
     exposure: Exposure
 
 
-def usable_sojourns(counts: SojournCounts, absorbing: Array) -> UsableSojourns:
-    """Choose among collapsed counts; `absorbing` marks the final states, ``(n,)``."""
+def usable_sojourns(
+    counts: SojournCounts, absorbing: Array, *, netted: bool = True
+) -> UsableSojourns:
+    """Choose among collapsed counts; `absorbing` marks the final states, ``(n,)``.
+
+    Unless `netted`, no entries are merged, and they need only be in order.
+    """
     m, n = counts.members, counts.n_states
     jumps = counts.per_transition(counts.weight).reshape(m, n, n)
     length = counts.time + counts.step * (counts.censored & ~counts.entering)
@@ -61,7 +66,7 @@ def usable_sojourns(counts: SojournCounts, absorbing: Array) -> UsableSojourns:
     cut = counts.take(np.flatnonzero(counts.censored))
     return UsableSojourns(
         counts=_net_of_entries(counts)
-        if cut.entering.any() or by_exposure.any()
+        if netted and (cut.entering.any() or by_exposure.any())
         else counts,
         n_censored=cut.per_row(cut.weight.clip(0)).reshape(m, n),
         jumps=jumps,

@@ -113,8 +113,8 @@ def _samples(log: Log, rows: Rows) -> str | None:
             f"inspections do. Each change was dated by {listing(moments)} in the row "
             "that first shows it, and brief states between rows are missed, so the "
             "sojourns may be too long. Pass visits=True to keep the rows as "
-            f"inspections, or {columns_argument(start=moments)} if a change is logged "
-            "when it happens."
+            "inspections for smxr.identify_panel, or "
+            f"{columns_argument(start=moments)} if a change is logged when it happens."
         )
     return None
 

@@ -29,6 +29,7 @@ _MULTIPLES = {
 }
 # Variables that describe the laws being replaced.
 _FIT = ("fit_status", "parameters_se", "log_likelihood", "aic", "bic", "unseen_mass")
+_RATES = ("jump_rate", "jump_rate_se")
 _TEST = ("test_statistic", "test_dof", "test_pvalue", "test_verdict")
 
 
@@ -68,7 +69,7 @@ def assume_laws(model: xr.Dataset, family: str, **shape: ByState[float]) -> xr.D
         _read(by_state(value, model), labels, name) for name, value in shape.items()
     ]
     model, *given = join_exactly(model, *given)
-    model = model.drop_vars([*LAW_FIELDS, *_FIT, *_TEST], errors="ignore")
+    model = model.drop_vars([*LAW_FIELDS, *_FIT, *_RATES, *_TEST], errors="ignore")
     model = model.drop_dims(["parameter", "atom"], errors="ignore")
     possible = model["transition_probability"] > 0
     for name, value in zip(shape, given, strict=True):

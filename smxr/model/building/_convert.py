@@ -7,7 +7,7 @@ from smxr._durations import conversion
 from smxr._types import Array
 from smxr.distributions._laws import Laws
 from smxr.distributions._rescale import time_powers
-from smxr.model._schema import text, time_unit
+from smxr.model._schema import FIELDS, PER_TIME, text, time_unit
 
 # A density changes with the unit and a probability does not. These sums mix the two in
 # proportions that a model does not record.
@@ -25,6 +25,10 @@ def in_unit(model: xr.Dataset, unit: str) -> xr.Dataset:
         for name, array in model.data_vars.items()
         if array.attrs.get("units") == old_unit
     }
+    for name, field in FIELDS.items():
+        if field.units == PER_TIME and name in model:
+            changed[name] = model[name].variable / factor
+            changed[name].attrs = model[name].attrs | {"units": f"{unit}-1"}
     if factor != 1:
         for name in (name for name in _UNIT_BOUND if name in model):
             changed[name] = model[name].variable.copy(data=model[name].data * np.nan)

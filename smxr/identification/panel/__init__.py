@@ -1,0 +1,1 @@
+"""Markov models from states that are seen only at visits."""
