@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from smxr._errors import InputError, listing
-from smxr.observations._time_axis import STEP_ATTRIBUTE
+from smxr.observations._time_axis import STEP_ATTRIBUTE, zone_name
 
 _TIMES = (pd.DatetimeIndex, pd.TimedeltaIndex, pd.PeriodIndex, xr.CFTimeIndex)
 
@@ -40,7 +40,7 @@ def as_xarray(data: Any) -> Any:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        index, attrs = index.tz_convert(None), {"timezone": _zone_name(index.tz)}
+        index, attrs = index.tz_convert(None), {"timezone": zone_name(index.tz)}
     if STEP_ATTRIBUTE in data.attrs:
         attrs[STEP_ATTRIBUTE] = data.attrs[STEP_ATTRIBUTE]
     coords = {dim: xr.Variable([dim], index.to_numpy(), attrs)}
@@ -54,12 +54,3 @@ def as_xarray(data: Any) -> Any:
     if isinstance(data, pd.Series):
         return convert(data)
     return xr.Dataset({name: convert(data[name]) for name in data if name != dim})
-
-
-def _zone_name(zone: Any) -> str:
-    """Name a time zone so that pandas can read it back."""
-    if type(zone).__module__.startswith(("zoneinfo", "pytz")) and "(" not in str(zone):
-        return str(zone)
-    if file := getattr(zone, "_filename", None):  # dateutil's zones have no other name.
-        return f"dateutil/{file}"
-    return pd.Timestamp(0, tz=zone).isoformat()[-6:]  # A fixed offset.

@@ -1,5 +1,6 @@
 """The time axis of a series: its times as numbers, and its calendar."""
 
+import datetime
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -83,6 +84,11 @@ def on_time_axis(data: _Data, unit: str | None) -> tuple[_Data, TimeAxis]:
             "in time_unit."
         )
     times = data[name].reset_coords(drop=True).compute()
+    if isinstance(times.dtype, pd.DatetimeTZDtype):
+        index = pd.DatetimeIndex(times.to_index())
+        attrs = times.attrs | {"timezone": zone_name(index.tz)}
+        utc = index.tz_convert(None).to_numpy()
+        times = xr.DataArray(utc, dims=times.dims, name=name, attrs=attrs)
     if not times.size:
         raise InputError(
             f"The series has 0 samples along '{name}'. Check the selection."
@@ -145,6 +151,15 @@ def local_times(times: xr.DataArray) -> xr.DataArray | pd.Series:
     if "timezone" not in times.attrs or times.dtype.kind != "M":
         return times
     return pd.Series(times.values).dt.tz_localize("UTC").dt.tz_convert(times.timezone)
+
+
+def zone_name(zone: datetime.tzinfo) -> str:
+    """Name a time zone so that pandas can read it back."""
+    if type(zone).__module__.startswith(("zoneinfo", "pytz")) and "(" not in str(zone):
+        return str(zone)
+    if file := getattr(zone, "_filename", None):  # dateutil's zones have no other name.
+        return f"dateutil/{file}"
+    return pd.Timestamp(0, tz=zone).isoformat()[-6:]  # A fixed offset.
 
 
 def _unit_of_numbers(times: xr.DataArray, default: str) -> str:

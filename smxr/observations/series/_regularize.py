@@ -165,7 +165,5 @@ def _every_time(axis: TimeAxis, step: float, slots: Slots) -> xr.Variable:
         column, slots.ahead[column] + (every - slots.slot[column]) * step
     )
     attrs = {k: v for k, v in axis.times.attrs.items() if k != "bounds"}
-    if isinstance(axis.times.dtype, pd.DatetimeTZDtype):
-        attrs["timezone"] = str(axis.times.dtype.tz)
     attrs[STEP_ATTRIBUTE] = axis.spell(step)
     return xr.Variable(axis.times.dims, times.values, attrs)
