@@ -35,7 +35,9 @@ from smxr.observations.series._sampling import masks_at_hand, read_step
 # Atoms of an empirical law on a grid, where dask must know every shape beforehand. On
 # hourly records this many keep transient probabilities within 0.01 of the unmerged.
 _GRID_ATOMS = 96
-_FEWEST_GRID_ATOMS = 24  # Fewer save little beside the model's other variables.
+# Calendar groups multiply the size, and are less sure anyway. With fewer than this,
+# one monthly wait in twenty was off by over a tenth.
+_GROUPED_GRID_ATOMS = 48
 
 
 def identify(
@@ -102,8 +104,8 @@ def identify(
         has a maximum.
     max_atoms : int, optional
         Merge neighbouring atoms of empirical laws down to this many, keeping their
-        means and the sampling step. By default 96 for grids, and fewer with `by`: 28
-        for months. Tables and single series keep all.
+        means and the sampling step. By default 96 for grids, or 48 with `by`; tables
+        and single series keep all.
 
     Returns
     -------
@@ -252,7 +254,7 @@ def _from_series(
         # Durations 1, 2, ..., k steps take up k (k + 1) / 2 of them.
         most = math.isqrt(2 * int(job.sampling.position[-1]) + 2) + 1
         if cells > 1:
-            most = min(most, _grid_atoms(math.prod(map(len, calendar.values()))))
+            most = min(most, _GROUPED_GRID_ATOMS if by else _GRID_ATOMS)
         options = replace(options, max_atoms=most)
         job = replace(job, request=replace(request, options=options))
     variables: dict[str, Any]
@@ -265,15 +267,6 @@ def _from_series(
     dims = [*data.dims[:-1], *by]
     step = 0 if job.sampling.provisional else job.sampling.step
     return _Identified(variables, options, dims, coords | calendar, step)
-
-
-def _grid_atoms(groups: int) -> int:
-    """Return the atoms for a law, if each cell's record is split into so many `groups`.
-
-    A group's sampling error grows with the root of their number, and the error of
-    merging, which is about a third of it, may grow alike.
-    """
-    return max(round(_GRID_ATOMS / math.sqrt(groups)), _FEWEST_GRID_ATOMS)
 
 
 def check_free_names(dims: list[Hashable], coords: Iterable[Hashable]) -> None:

@@ -46,7 +46,7 @@ _NEEDS_LAWS = (
 # temporaries stay small however large the grid is.
 _TRANSITIONS_PER_BLOCK = 1 << 18
 # So many atoms, or values of a result, take about a transition's working memory.
-_VALUES_PER_TRANSITION = 16
+_VALUES_PER_TRANSITION = 2
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,6 @@ def test_a_grid_predicts_as_if_nothing_were_merged(sea):
 @pytest.mark.filterwarnings("ignore:Never seen to be left")
 def test_months_take_fewer_atoms_and_keep_their_windows(sea):
     model, whole = (empirical(sea, by="month", max_atoms=k) for k in (None, 600))
-    assert_thinned(model, whole, most=28, step=1)
+    assert_thinned(model, whole, most=48, step=1)
     chances = (smxr.window_probability(m, 0, "3 days") for m in (model, whole))
     assert_allclose(*chances, atol=0.005)
