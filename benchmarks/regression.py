@@ -153,6 +153,8 @@ def main() -> None:
     parser.add_argument("--logs", type=Path)
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", "Up to .* outlast", smxr.SmxrWarning)
+    # The first xarray object of a process imports dask, which takes about a second.
+    smxr.markov_model([[0, 1], [1, 0]], time_unit="h")
     if arguments.logs:
         cav(arguments.logs / "cav.csv")
         asthma(arguments.logs / "asthma.csv")

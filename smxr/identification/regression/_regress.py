@@ -1,6 +1,7 @@
 """`regress`: how covariates change the jumps and the sojourns."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -120,14 +121,14 @@ def regress(
     final = sojourns.final_states | state_mask(
         sojourns.labels, () if absorbing is None else absorbing, "absorbing"
     )
-    scaled = (terms - results.origin) / results.extent
+    scaled, labels = (terms - results.origin) / results.extent, sojourns.labels
     with np.errstate(all="ignore"):
         for state in sojourns_by_state(sojourns, resumed, scaled, final):
             start = results.pooled_estimate(state.state, state.exits)
             fit = fit_state(state, results.layout, *start)
             results.record(state.state, state.exits, fit)
-            for j in state.exits[fit.spiked]:
-                _warn_of_spike(sojourns.labels[state.state], sojourns.labels[j], family)
+            jumps = [jump_name(labels[state.state], labels[j]) for j in state.exits]
+            _warn_of_laws(fit, jumps, family)
     regression = results.dataset().assign_coords(term_coords(described))
     _warn_of_open_effects(regression)
     return regression
@@ -290,12 +291,22 @@ class _Results:
         )
 
 
-def _warn_of_spike(state: Label, next_state: Label, family: str) -> None:
-    warn(
-        f"Under '{family}', the time ratios of {jump_name(state, next_state)} rest on "
-        "a handful of its sojourns, so their intervals may be far too narrow. Look for "
-        "outliers among the durations, or name another family, such as 'lognormal'."
-    )
+def _warn_of_laws(fit: StateFit, jumps: list[str], family: str) -> None:
+    """Name those of a state's `jumps` whose law makes its intervals doubtful."""
+    if fit.limiting.any():
+        warn(
+            f"The '{family}' law of {some(compress(jumps, fit.limiting))} has no "
+            "finite maximum: it tends to a simpler law, or to one without any spread. "
+            "Intervals hold it where the search stopped, and may be too narrow. Name "
+            "another family, such as 'exponential'."
+        )
+    if (spiked := fit.spiked & ~fit.limiting).any():
+        warn(
+            f"Under '{family}', the time ratios of {some(compress(jumps, spiked))} "
+            "rest on a handful of its sojourns, so intervals may be far too narrow. "
+            "Look for outliers among the durations, or name another family, such as "
+            "'lognormal'."
+        )
 
 
 def _warn_of_open_effects(regression: xr.Dataset) -> None:

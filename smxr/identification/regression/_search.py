@@ -41,7 +41,8 @@ class StateFit(NamedTuple):
     reference: int
     fitted: Array  # (j,): whether the exit has a law of the family.
     timed: Array  # (j,): whether that law has any slopes.
-    spiked: Array  # (j,): whether these rest on a handful of sojourns.
+    limiting: Array  # (j,): whether that law's own parameters have no finite maximum.
+    spiked: Array  # (j,): whether its slopes rest on a handful of sojourns.
     log_likelihood: float
     n_parameters: int  # An empirical law counts the weights of its atoms.
 
@@ -57,9 +58,10 @@ def fit_state(
     """
     fit = _fit(StateLikelihood(sojourns, layout, fitted), pooled)
     mean = moment(layout.family, "mean", layout.values(fit.estimates[:, layout.law]))
-    level = fit.unbounded[:, layout.law, layout.law].max(axis=(1, 2)) > OPEN
     tried = fitted & np.isnan(pooled).any(axis=1)
-    if (failed := tried & (level | ~np.isfinite(mean + fit.log_likelihood))).any():
+    if (
+        failed := tried & (fit.limiting | ~np.isfinite(mean + fit.log_likelihood))
+    ).any():
         return fit_state(sojourns, layout, pooled, fitted & ~failed)
     return fit
 
@@ -79,6 +81,7 @@ def _fit(likelihood: StateLikelihood, pooled: Array) -> StateFit:
     )
     whole = np.einsum("jab,jk->jakb", change, np.eye(exits)).reshape(x.size, x.size)
     unbounded = (whole @ unbounded @ whole.T).reshape(exits, width, exits, width)
+    unbounded = np.einsum("jajb->jab", unbounded)
     unspanned = np.zeros_like(change)
     for j, span in enumerate(likelihood.time_spans):
         unspanned[j, layout.time_slopes, layout.time_slopes] = span.unspanned
@@ -89,13 +92,14 @@ def _fit(likelihood: StateLikelihood, pooled: Array) -> StateFit:
     return StateFit(
         estimates=(whole @ x[0]).reshape(exits, width),
         covariance=whole @ covariance @ whole.T,
-        unbounded=np.einsum("jajb->jab", unbounded),
+        unbounded=unbounded,
         unspanned=unspanned,
         odds_centre=likelihood.odds_span.centre,
         time_centre=np.array([span.centre for span in likelihood.time_spans]),
         reference=likelihood.reference,
         fitted=likelihood.fitted,
         timed=np.array([span.rank > 0 for span in likelihood.time_spans]),
+        limiting=unbounded[:, layout.law, layout.law].max(axis=(1, 2)) > OPEN,
         spiked=likelihood.spiked(x[0]),
         log_likelihood=float(value[0]),
         n_parameters=free.sum() + sum(len(np.unique(k.time)) - 1 for k in empirical),

@@ -222,6 +222,16 @@ def test_a_mixture_is_not_steered_by_a_spike_through_a_few_sojourns():
     assert_allclose(*errors, rtol=0.15)
 
 
+def test_durations_that_a_formula_gives_exactly_are_named():
+    x = np.linspace(0, 1, 30)
+    table = lifetimes(np.exp(2 * x), x=x)
+    with pytest.warns(smxr.SmxrWarning) as caught:
+        regress(table, "x")
+    assert "law of 'up' → 'failed' has no finite maximum" in str(caught[0].message)
+    advised = regress(table, "x", family="exponential")
+    assert time_effects(advised) == pytest.approx(2, abs=1e-4)
+
+
 def test_slopes_that_rest_on_an_outlier_are_named():
     time = np.append(np.random.default_rng(0).uniform(1, 2, 99), 1e4)
     table = lifetimes(time, x=np.append(np.linspace(-1, 1, 99), 0))
