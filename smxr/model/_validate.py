@@ -73,7 +73,8 @@ def aligned(model: xr.Dataset) -> xr.Dataset:
     if missing := [name for name in REQUIRED if name not in model]:
         raise InputError(
             f"This Dataset is not a model: it lacks {listing(missing)}, and has "
-            f"{listing(model.data_vars)}. Make one with identify or build_model."
+            f"{listing(model.data_vars)}. Make one with identify or build_model, or "
+            "from a regression with model_at."
         )
     for name, field in FIELDS.items():
         if name in model and not set(field.dims) <= set(model[name].dims):

@@ -151,6 +151,25 @@ def test_competing_exits_get_their_probabilities_and_errors_under_delayed_entry(
     assert 0 < (found.test_verdict == "rejected").mean() < 0.11
 
 
+@pytest.mark.parametrize("survivors", [0, 400])
+def test_probabilities_belong_to_the_fitted_laws_when_all_enter_late(survivors):
+    generator = np.random.default_rng(4)
+    fast, entry = generator.random(400) < 0.5, generator.uniform(0.1, 2, 400)
+    duration = generator.exponential(np.where(fast, 2, 6))
+    data = lives(duration, elapsed=entry).assign(next_state=np.where(fast, "b", "c"))
+    watched = generator.uniform(0.1, 2, survivors)  # As many as enter late, or none.
+    alive = pd.DataFrame({"state": "up", "duration": watched, "elapsed": 0})
+    model = identify(pd.concat([data, alive]), families="exponential")
+    model = model.sel(state="up", next_state=["b", "c"])
+    p, scale = model.transition_probability.values, model.mean_sojourn.values
+    k = np.where(fast, 0, 1)
+    ends = np.log(p[k] / scale[k]) - (entry + duration) / scale[k]
+    reaching = np.log(np.exp(-entry[:, None] / scale) @ p)
+    lasting = np.log(np.exp(-watched[:, None] / scale) @ p)
+    expected = (ends - reaching).sum() + lasting.sum()
+    assert model.log_likelihood == pytest.approx(expected, abs=1e-6)
+
+
 def test_ages_that_nobody_was_watched_at_are_reported():
     entry, end, failed = entering(3, 3000, latest=12)
     data = lives(end - entry, failed, elapsed=entry).query("elapsed > 6")

@@ -176,7 +176,9 @@ def _record(
     laws, rows = chosen.fit.laws, at[0][:, 0]
     empirical = laws.family_index == EMPIRICAL
     # Without any family the Aalen-Johansen probabilities stand, to the last digit.
-    refitted = ~empirical.all(axis=-1) & (batch.n_censored > 0)
+    refitted = ~empirical.all(axis=-1) & np.isin(
+        np.arange(len(rows)), batch.censored_state
+    )
     arrays["transition_probability"][at] = np.where(
         refitted[:, None],
         np.exp(laws.log_probability),

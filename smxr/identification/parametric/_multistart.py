@@ -87,7 +87,7 @@ def _search(batch: StateBatch, start: ExitLaws) -> JointFit:
     """
     exits, complete = batch.shape[1], batch.n_complete
     best = _climb(batch, start)
-    censored = batch.n_censored >= _RESTART_CENSORING * complete.sum(axis=-1)
+    censored = batch.n_incomplete >= _RESTART_CENSORING * complete.sum(axis=-1)
     doubtful = np.flatnonzero(censored & (start.family_index != EMPIRICAL).any(axis=-1))
     if exits == 1 or not len(doubtful):
         return best

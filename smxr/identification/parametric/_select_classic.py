@@ -31,7 +31,7 @@ def select_classically(
     laws, size = empirical.copy(), batch.n_complete.astype(int)
     status = np.full(batch.shape, Status.FAILED)
     tests = np.full((3, *batch.shape), np.nan)
-    trusted = batch.n_censored <= _MOST_CENSORED_SHARE * batch.n_sojourns
+    trusted = batch.n_incomplete <= _MOST_CENSORED_SHARE * batch.n_sojourns
     names = [family.name for family in laws.families]
     for state, j in np.argwhere(candidates.family_index[..., 0] != NO_CANDIDATE):
         offered = candidates.family_index[state, j]

@@ -76,6 +76,11 @@ class StateBatch:
         return -self.sum_censored(np.ones(len(self.censored_state))).clip(max=0)
 
     @cached_property
+    def n_incomplete(self) -> Array:
+        """``(s,)``: whichever of `n_censored` and `n_entering` is not 0."""
+        return self.n_censored + self.n_entering
+
+    @cached_property
     def n_sojourns(self) -> Array:
         """``(s,)``: the number of all sojourns."""
         return self.n_complete.sum(axis=-1) + self.n_censored
