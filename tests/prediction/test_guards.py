@@ -72,11 +72,12 @@ def test_rates_of_many_states_at_many_times_are_refused():
 
 def test_the_advice_on_a_large_result_can_be_followed(monkeypatch):
     pytest.importorskip("dask")
-    expected = smxr.sojourn_cdf(MODEL, [1, 2])
     monkeypatch.setattr(_limits, "MAX_MODEL_ENTRIES", 9)
     with pytest.raises(smxr.SmxrError, match="with dask, to 2 members"):
         smxr.sojourn_cdf(MODEL, [1, 2])
-    xr.testing.assert_equal(smxr.sojourn_cdf(MODEL.chunk(site=2), [1, 2]), expected)
+    found = smxr.sojourn_cdf(MODEL.chunk(site=2), [1, 2])
+    rayleigh = -np.expm1(-np.pi / 4 * (found.lead_time / MEANS) ** 2)
+    assert abs(found / rayleigh - 1).max(skipna=False) < 1e-14
 
 
 def test_times_are_worked_through_in_parts(monkeypatch):
