@@ -1,10 +1,12 @@
 """`observed_windows`: windows and waits by month, counted in a record with gaps."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from smxr._durations import conversion, time_unit_name
 from smxr._errors import InputError, warn
@@ -15,7 +17,7 @@ from smxr.model._schema import state_mask
 from smxr.observations._state_codes import series_labels, state_codes
 from smxr.observations._time_axis import TimeAxis, calendar_groups
 from smxr.observations.series._sampling import find_sampling, valid_masks
-from smxr.prediction._arguments import along, read_lengths
+from smxr.prediction._arguments import along, read_lengths, read_levels
 from smxr.seasonal._calendar import dated_states, month_labels
 from smxr.seasonal._rates import whole_steps
 
@@ -33,6 +35,7 @@ def observed_windows(
     length: Durations,
     *,
     time_unit: str,
+    quantile: ArrayLike | None = None,
 ) -> xr.Dataset:
     """Count, month by month, how often a window was open and how long the wait was.
 
@@ -54,12 +57,14 @@ def observed_windows(
         Rounded up to whole steps. Several give results along ``length``.
     time_unit : str
         The unit of the waits, and of a `length` that is a number.
+    quantile : float or sequence of floats, optional
+        Give these quantiles of the wait in place of its mean, along ``quantile``.
 
     Returns
     -------
     xarray.Dataset
-        ``probability`` and the mean ``waiting_time``, on ``(..., month)``. They are NaN
-        where the record does not tell, as for a wait that its end cuts off.
+        ``probability`` and ``waiting_time``, on ``(..., month)``. They are NaN where
+        the record does not tell, as for a wait that its end cuts off.
 
     Examples
     --------
@@ -75,21 +80,27 @@ def observed_windows(
     workable, lengths = state_mask(labels, within, "within"), read_lengths(length, unit)
     if not workable.any():
         raise InputError("within is empty. Name at least one state.")
-    check_result_names(data, ["month", *["length"] * lengths.ndim])
+    levels = None if quantile is None else read_levels(quantile)
+    sizes = {"month": 12} | ({"length": lengths.size} if lengths.ndim else {})
+    wait_sizes = sizes | ({} if levels is None else {"quantile": levels.size})
+    check_result_names(data, list(wait_sizes))
     if data.chunks:
         data = data.chunk(dict.fromkeys(data.dims[:-1], "auto") | {axis.dim: -1})
     kernel = functools.partial(
-        _count, axis=axis, labels=labels, workable=workable, lengths=lengths
+        _count,
+        axis=axis,
+        labels=labels,
+        workable=workable,
+        lengths=lengths,
+        levels=None if levels is None else levels.ravel(),
     )
-    dims = ["month", *["length"] * lengths.ndim]
-    sizes = dict(zip(dims, (12, lengths.size), strict=False))
     probability, wait = xr.apply_ufunc(
         kernel,
         data,
         input_core_dims=[[axis.dim]],
-        output_core_dims=[dims, dims],
+        output_core_dims=[list(sizes), list(wait_sizes)],
         dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": sizes, "meta": (np.empty(0), np.empty(0))},
+        dask_gufunc_kwargs={"output_sizes": wait_sizes, "meta": (np.empty(0),) * 2},
         keep_attrs="drop_conflicts",  # Preserves the attributes of coordinates.
     )
     chosen = [label for label, kept in zip(labels, workable, strict=True) if kept]
@@ -100,11 +111,16 @@ def observed_windows(
         "units": "1",
     } | shared
     wait.attrs = {
-        "long_name": "observed mean wait for a window",
+        "long_name": f"observed {'mean ' if levels is None else ''}wait for a window",
         "units": unit,
     } | shared
     result = xr.Dataset({"probability": probability, "waiting_time": wait})
     result = result.assign_coords(month=month_labels())
+    if levels is not None:
+        result = result.assign_coords(
+            along("quantile", levels.ravel(), "quantile", "1")
+        )
+        result = result if levels.ndim else result.squeeze("quantile")
     return result.assign_coords(along("length", lengths, "length of the window", unit))
 
 
@@ -115,8 +131,12 @@ def _count(
     labels: list[Label],
     workable: Array,
     lengths: Array,
+    levels: Array | None,
 ) -> tuple[Array, Array]:
-    """Turn labels ``(..., times)`` into both results, ``(..., 12, *lengths)``."""
+    """Turn labels ``(..., times)`` into both results, ``(..., 12, *lengths)``.
+
+    With `levels`, the waits have a last axis for those quantiles.
+    """
     sampling = find_sampling(axis, valid_masks(values))
     if sampling.note:
         warn(sampling.note)
@@ -131,7 +151,9 @@ def _count(
 
     kinds = np.append(np.where(workable, _WORKABLE, _UNWORKABLE), _MISSING)
     cells = sampling.regular(values.reshape(-1, values.shape[-1]))
-    probability, wait = np.full((2, len(cells), 12, lengths.size), np.nan)
+    by_level = () if levels is None else levels.shape
+    probability = np.full((len(cells), 12, lengths.size), np.nan)
+    wait = np.full(probability.shape + by_level, np.nan)
     rough = False
     for cell, own in enumerate(cells):
         series = np.full(len(month), _MISSING, dtype=np.int8)
@@ -143,7 +165,8 @@ def _count(
                 share[unknown] = _window_share(loose, steps, month)[unknown]
                 rough |= not np.isnan(share[unknown]).all()
             probability[cell, :, k] = share
-            wait[cell, :, k] = _mean_wait(loose, steps, month) * step
+            for index, waiting in _still_waiting(loose, steps, month):
+                wait[cell, index, k] = _mean_or_quantiles(waiting, levels) * step
     if rough:
         warn(
             "In some months every stretch as long as the window has a gap of over "
@@ -152,7 +175,7 @@ def _count(
             "smxr.identify_seasonal allows for that."
         )
     shape = (*values.shape[:-1], 12, *lengths.shape)
-    return probability.reshape(shape), wait.reshape(shape)
+    return probability.reshape(shape), wait.reshape(shape + by_level)
 
 
 def _until(marked: Array) -> Array:
@@ -189,17 +212,28 @@ def _window_share(series: Array, steps: int, month: Array) -> Array:
     return windows / np.where(seen > 0, seen, np.nan)
 
 
-def _mean_wait(series: Array, steps: int, month: Array) -> Array:
-    """``(12,)``: the area under the Kaplan-Meier curve of the waits, in steps."""
+def _still_waiting(
+    series: Array, steps: int, month: Array
+) -> Iterator[tuple[int, Array]]:
+    """Yield each month in which a wait was seen to end, with its Kaplan-Meier curve.
+
+    Entry w of a curve is the chance of waiting for more than w steps.
+    """
     # From each step, only the waits below this could be seen, whatever the weather.
     visible = _until(series == _MISSING) - steps
     wait = _until(_until(series != _WORKABLE) > steps)
-    result = np.full(12, np.nan)
     for k in range(12):
         own = (month == k) & (visible > 0)
         last, ended = np.minimum(wait[own], visible[own] - 1), wait[own] < visible[own]
         if ended.any():
             at_risk = np.cumsum(np.bincount(last)[::-1])[::-1]
-            waiting = np.cumprod(1 - np.bincount(last, ended) / at_risk)
-            result[k] = waiting.sum() if waiting[-1] <= _MOST_UNRESOLVED else np.nan
-    return result
+            yield k, np.cumprod(1 - np.bincount(last, ended) / at_risk)
+
+
+def _mean_or_quantiles(waiting: Array, levels: Array | None) -> Array | float:
+    """Summarize a curve of `_still_waiting` in steps; NaN if it ends too high."""
+    if levels is None:
+        return waiting.sum() if waiting[-1] <= _MOST_UNRESOLVED else np.nan
+    # The margin keeps rounding in the product from passing over a level that is met.
+    first = np.searchsorted(-waiting, levels - 1 - 1e-12)
+    return np.where(first < len(waiting), first, np.nan)

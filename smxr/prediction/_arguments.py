@@ -3,10 +3,12 @@
 import functools
 from collections.abc import Callable, Sequence
 
+import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from smxr._durations import durations
-from smxr._errors import InputError
+from smxr._errors import InputError, listing
 from smxr._limits import check_times
 from smxr._types import Array, Durations, States
 from smxr.model._members import map_members
@@ -73,6 +75,18 @@ def read_lengths(length: Durations, unit: str) -> Array:
             "of at least one."
         )
     return values
+
+
+def read_levels(quantile: ArrayLike) -> Array:
+    """Read the level of a quantile of the wait, or a flat list of them."""
+    levels = np.asarray(quantile)
+    flat = levels.dtype.kind in "fiu" and levels.ndim < 2 and levels.size
+    if not (flat and ((levels >= 0) & (levels < 1)).all()):
+        raise InputError(
+            f"quantile is {listing(levels.ravel())}. Give numbers from 0 to below 1, "
+            "such as [0.5, 0.9] for the median and the P90."
+        )
+    return levels.astype(float)
 
 
 def along(

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from smxr._errors import InputError, listing, warn
+from smxr._errors import warn
 from smxr._types import Array, Dates, Durations, States
 from smxr.model._chain import until_stopped, weighted
 from smxr.model._members import (
@@ -20,7 +20,7 @@ from smxr.model._members import (
 )
 from smxr.model._schema import is_seasonal, time_unit
 from smxr.observations._time_axis import calendar_period
-from smxr.prediction._arguments import along, chosen_states, read_lengths
+from smxr.prediction._arguments import along, chosen_states, read_lengths, read_levels
 from smxr.prediction.solver._long_run_flows import LongRun
 from smxr.prediction.solver._refinement import check_tolerance
 from smxr.prediction.solver._renewal import TRANSFORM_NOISE
@@ -145,7 +145,7 @@ def waiting_time(
     ordinary = functools.partial(_wait, tolerance=check_tolerance(tolerance))
     seasonal, more = functools.partial(_seasonal.mean_waits), {}
     if quantile is not None:
-        levels = _read_levels(quantile)
+        levels = read_levels(quantile)
         ordinary = functools.partial(wait_quantiles, levels=levels.ravel())
         seasonal = functools.partial(_seasonal.wait_quantiles, levels=levels.ravel())
         more["quantile"] = levels.size
@@ -208,17 +208,6 @@ def _each_length(
     members: Members, *, kernel: Callable[..., Array], workable: Array, lengths: Array
 ) -> Array:
     return np.stack([kernel(members, workable, each) for each in lengths.tolist()], 1)
-
-
-def _read_levels(quantile: ArrayLike) -> Array:
-    levels = np.asarray(quantile)
-    flat = levels.dtype.kind in "fiu" and levels.ndim < 2 and levels.size
-    if not (flat and ((levels >= 0) & (levels < 1)).all()):
-        raise InputError(
-            f"quantile is {listing(levels.ravel())}. Give numbers from 0 to below 1, "
-            "such as [0.5, 0.9] for the median and the P90."
-        )
-    return levels.astype(float)
 
 
 class _CalendarGroup(NamedTuple):

@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,6 +30,29 @@ def test_a_complete_record_gives_the_plain_counts(states):
         waits = pd.Series(plain.waits(workable, length)).groupby(month).mean()
         assert_allclose(own["waiting_time"][:11], waits[:11])  # December's are cut off.
         assert np.isfinite(own["waiting_time"][11])
+
+
+def test_quantiles_are_those_of_the_counted_waits(states):
+    levels, month = [0.1, 0.5, 0.9], states.time.dt.month.values
+    found = smxr.observed_windows(
+        states.chunk(), 0, [24, 72], time_unit="hours", quantile=levels
+    )
+    assert found["probability"].dims == ("month", "length")
+    assert found["waiting_time"].dims == ("month", "length", "quantile")
+    found, waits = found.compute(), plain.waits(states.values == 0, 72)
+    for k in range(1, 11):  # The end of the record cuts off some later ones.
+        expected = np.quantile(waits[month == k], levels, method="inverted_cdf")
+        assert_allclose(found["waiting_time"].sel(month=k, length=72), expected)
+
+
+def test_a_quantile_beyond_the_waits_that_were_seen_is_nan():
+    series = pd.Series([0, 0, 1, 1], pd.date_range("2001-01-01", periods=4, freq="D"))
+    ask = functools.partial(smxr.observed_windows, series, 0, 0, time_unit="days")
+    waits = ask(quantile=[0.5, 0.6])["waiting_time"].sel(month=1)
+    assert_allclose(waits, [0, np.nan])
+    assert ask(quantile=0.5)["waiting_time"].dims == ("month",)
+    with pytest.raises(smxr.SmxrError, match="quantile is 90"):
+        ask(quantile=90)
 
 
 @pytest.mark.parametrize(("share", "hours"), [(0.03, 1), (0.1, 24), (0.1, 1000)])
