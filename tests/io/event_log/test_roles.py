@@ -220,3 +220,30 @@ def test_a_unit_anywhere_in_the_name(read, name, hours):
     text = f"state,next_state,{name}|up,down,120|down,up,120"
     for columns in None, {"duration": name}:
         assert read(text, columns=columns)["duration"][0] == pytest.approx(hours)
+
+
+@pytest.mark.parametrize("names", ["Stopped,Restarted", "Stop,Start"])
+def test_a_stop_lasts_from_the_machines_stop_to_its_start(read, names):
+    day = "2024-05-01"
+    text = f"{names},Reason|{day} 01:00,{day} 03:00,jam|{day} 09:00,{day} 10:00,jam"
+    log = read(f"{text}|{day} 20:00,,fire", between="up", observed_until="2024-05-02")
+    assert log["duration"].tolist() == [2, 6, 1, 10, 4]
+    assert log["state"].tolist() == ["jam", "up", "jam", "up", "fire"]
+
+
+def test_columns_that_are_the_wrong_way_round_are_offered_swapped(read):
+    text = "end,start,state|0,2,up|2,5,down"
+    with pytest.raises(smxr.SmxrError, match="'end' is never after 'start'") as caught:
+        read(text)
+    assert read(text, **offered(caught.value, "columns"))["duration"].tolist() == [2, 3]
+    with pytest.raises(smxr.SmxrError, match="wrong way round"):
+        read(text, between="idle", columns={"start": "start"})
+
+
+def test_two_dates_of_a_stop_with_unknown_names_are_offered_together(read):
+    text = "Off,On,Reason|2024-05-01,2024-05-02,jam|2024-05-09,2024-05-12,jam"
+    with pytest.raises(smxr.SmxrError, match="began and ended") as caught:
+        read(text, "days", between="up")
+    advice = offered(str(caught.value).partition("ended")[2], "columns")
+    log = read(text, "days", between="up", **advice)
+    assert log["duration"].tolist()[:3] == [1, 7, 3]

@@ -9,7 +9,7 @@ import pandas as pd
 from smxr._durations import conversion, seconds_in
 from smxr._errors import InputError, show, warn
 from smxr._types import Array
-from smxr.io.event_log._log import Log
+from smxr.io.event_log._log import Log, columns_argument
 from smxr.io.event_log.parsing._durations import read_durations
 from smxr.io.event_log.roles._names import unit_in_name
 from smxr.io.tabular._numbers import MISSING
@@ -67,6 +67,9 @@ def _read_moments(log: Log) -> tuple[dict[str, Array], Array | None]:
         cell = {"observed_until": np.array([str(until)], dtype=object)}
         sources["until"] = replace(table, cells=cell, lines=np.zeros(1)), list(cell)
     times = read_times(list(sources.values()), series=False)
+    if log.has("end") and _run_backwards(log, times[0].values, times[1].values):
+        _swap_start_and_end(log, first)
+        return _read_moments(log)
     starts = require_times(table, first[0], times[0].values)
     floats = {}
     for (role, (origin, names)), (values, unit) in zip(
@@ -87,6 +90,25 @@ def _read_moments(log: Log) -> tuple[dict[str, Array], Array | None]:
             unit = unit or unit_in_name(names[0]) or time_unit
             floats[role] = values * conversion(unit, time_unit)
     return floats, starts if starts.dtype.kind == "M" else None
+
+
+def _run_backwards(log: Log, starts: Array, ends: Array) -> bool:
+    """Tell whether several rows end before they start, and none after."""
+    if starts.dtype != ends.dtype or log.column("end") == log.column("start"):
+        return False  # Clocks that share a date go on into the next day.
+    return (ends < starts).sum() > 1 and not (ends > starts).any()
+
+
+def _swap_start_and_end(log: Log, first: list[str]) -> None:
+    """Let a stop begin when the machine stops, and end when it starts again."""
+    swapped = {"start": log.roles["end"], "end": first}
+    if not log.options.of_stops or {"start", "time", "end"} & {*log.given}:
+        raise InputError(
+            f"{log.table.source}: {show(swapped['start'][-1])} is never after "
+            f"{show(first[-1])}, so the durations are negative. If they are the wrong "
+            f"way round, pass {columns_argument(**swapped)}."
+        )
+    log.roles |= swapped
 
 
 def _between_clocks(log: Log, span: Array) -> Array:

@@ -26,6 +26,9 @@ def dated_columns(log: Log, names: Iterable[str]) -> list[str]:
 
 def other_layouts(log: Log) -> str:
     """Return sentences to append to an error, each with a space before it."""
+    if log.options.of_stops and len(dated := dated_columns(log, log.free)) == 2:
+        both = columns_argument(start=dated[0], end=dated[1])
+        return f" If they are when each stop began and ended, pass {both}."
     if log.options.from_state or log.options.of_stops:
         return ""
     names = list(log.table.cells)
