@@ -15,6 +15,7 @@ from smxr.identification._options import IdentifyOptions
 from smxr.identification._resampling import Bootstrap, estimate_replicates
 from smxr.identification._table_counts import table_counts
 from smxr.observations._sojourn_table import SojournTable
+from smxr.observations._table_unit import state_between_stops
 from smxr.observations._time_axis import calendar_period
 from smxr.observations.series._table_gaps import with_ages
 
@@ -28,14 +29,18 @@ def table_arrays(
     entries, source = table_counts(table, resumed)
     shape = tuple(map(len, table.groups.values()))
     first = np.flatnonzero(group_starts(table.realization))
+    first_row = entries.row[first]
+    # A log of stops begins with one only because the time before it was not recorded.
+    if (between := state_between_stops(table.source)) in table.labels:
+        first_row = table.member[first] * len(table.labels) + table.labels.index(
+            between
+        )
 
     def starts(draws: Array | int = 1) -> Array | None:
         """Count first states. A month or a season has none; it gets shares of time."""
         if table.calendar_keys:
             return None
-        counted = group_sums(
-            entries.row[first], table.count[first] * draws, entries.rows
-        )
+        counted = group_sums(first_row, table.count[first] * draws, entries.rows)
         return counted.reshape(table.members, -1)
 
     if bootstrap is None:

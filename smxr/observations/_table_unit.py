@@ -1,13 +1,14 @@
 """What a sojourn table remembers, in ``attrs``, of its unit and of how it was made."""
 
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smxr._durations import conversion
 from smxr._errors import InputError
-from smxr._types import Array
+from smxr._types import Array, Label
 
 _KEY = "smxr"
 _TIME_COLUMNS, _VISIT_COLUMNS = ("duration", "elapsed"), ("time",)
@@ -37,11 +38,11 @@ class _Original(int):
         return self
 
 
-class _Settled(dict[str, bool]):
-    """Roles of columns, which must not cost joined tables their unit by differing."""
+class _Reading(dict[str, Any]):
+    """How a log was read, which must not cost joined tables their unit by differing."""
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Settled)
+        return isinstance(other, _Reading)
 
 
 def _single(column: pd.Series) -> Array:
@@ -61,11 +62,13 @@ def stamp(
     resolution: float | None = None,
     *,
     settled: Mapping[str, bool] | None = None,
+    between: Label | None = None,
 ) -> pd.DataFrame:
     """Record the unit of a table's durations, and the step they are multiples of.
 
     `settled` says, of columns such as ``count`` or ``status``, whether they have the
-    role that their name suggests.
+    role that their name suggests. `between` is the state between the rows of a log of
+    stops.
     """
     originals = {}
     for name in _TIME_COLUMNS if "duration" in table else _VISIT_COLUMNS:
@@ -78,7 +81,8 @@ def stamp(
         "time_unit": time_unit,
         "resolution": resolution,
         "originals": originals,
-        "settled": _Settled(settled or {}),
+        "settled": _Reading(settled or {}),
+        "between": _Reading(state=between),
     }
     return table
 
@@ -91,6 +95,11 @@ def stamped_unit(table: pd.DataFrame) -> str | None:
 def settled_columns(table: pd.DataFrame) -> Mapping[Hashable, bool]:
     """Return what `stamp` was told of the roles of a table's columns."""
     return table.attrs.get(_KEY, {}).get("settled", {})
+
+
+def state_between_stops(table: pd.DataFrame) -> Label | None:
+    """Return what `stamp` was told of a log of stops; None for any other table."""
+    return table.attrs.get(_KEY, {}).get("between", {}).get("state")
 
 
 def read_stamp(table: pd.DataFrame, time_unit: str) -> tuple[float, float | None]:

@@ -100,7 +100,8 @@ def read_log(
     missing : str, number or list of them, optional
         Further marks of a missing value.
     between : label, optional
-        The rows are stops or alarms, and all time between them is in this state.
+        The rows are stops or alarms, and all time between them is in this state. A
+        model of the table begins in it.
     priority : list of labels, optional
         Where stops overlap, the first of these states wins. Among the others, and by
         default, the row that began first does.

@@ -192,4 +192,6 @@ def _finished(
         f"Took {roles}.{kept}",
         *log.notes,
     )
-    return stamp(table, log.options.time_unit, settled=settled)
+    return stamp(
+        table, log.options.time_unit, settled=settled, between=log.options.between
+    )

@@ -409,3 +409,17 @@ def test_two_dates_keep_their_clocks_and_yield_to_a_downtime(read):
     assert log["duration"][0] == 25.5
     with pytest.raises(smxr.SmxrError, match="Choose one"):
         read("created,closed,downtime|2024-01-01,2024-01-09,3", between="up")
+
+
+def test_a_model_of_stops_begins_in_the_state_between_them(read):
+    text = "id,start,end,state,site|1,0,1,jam,a|1,5,6,jam,a|2,0,2,fire,b|2,8,9,jam,b"
+    log = read(text, between="up", observed_until=9)
+    for model in fit(log), fit(log, by="site"), fit(pd.concat([log[:3], log[3:]])):
+        assert (model["initial_probability"].sel(state="up") == 1).all()
+    # The two spells between stops last 4 and 6 hours.
+    lasting = smxr.reliability(fit(log), [3, 5], failed=["jam", "fire"])
+    assert lasting.values == pytest.approx([1, 0.5])
+    given = fit(log, initial_counts={"jam": 1})
+    assert given["initial_probability"].sel(state="jam") == 1
+    other = read("state,duration|up,24|jam,48")
+    assert pd.concat([log, other]).attrs == log.attrs
