@@ -52,4 +52,4 @@ def test_the_main_job_runs_from_an_installed_copy(source, tmp_path):
     environment = os.environ | {"PYTHONPATH": str(site)}
     run(sys.executable, "-c", JOB, site, script, cwd=tmp_path, env=environment)
     shares = smxr.limit_probabilities(smxr.load(tmp_path / "new_york.nc"))
-    assert shares[0] == pytest.approx(0.598, abs=0.01)
+    assert shares.sel(state="go").mean() == pytest.approx(0.598, abs=0.01)
