@@ -1,6 +1,6 @@
 """Monthly windows and waits, scored on years that the fit has not seen.
 
-Run: python benchmarks/forecasts.py. docs/seasons.md explains the score.
+Run: python benchmarks/forecasts.py. docs/benchmarks.md explains the score.
 """
 
 import functools

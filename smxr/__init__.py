@@ -7,7 +7,7 @@ Names load on first use, from the modules that ``__init__.pyi`` lists.
 import lazy_loader
 import xarray as xr
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 

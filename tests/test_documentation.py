@@ -5,6 +5,7 @@ import importlib
 import pkgutil
 import re
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
@@ -45,12 +46,16 @@ def test_docstring(test):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, capsys):
     text, names = page.read_text(encoding="utf-8"), {"__name__": "page"}
+    for table in re.findall(r"\]\(([^)]+\.csv)\)", text):
+        shutil.copy(page.parent / table, ".")
     for code, output in BLOCK.findall(text):
         exec(compile(code, page.name, "exec"), names)
         printed = capsys.readouterr().out
         assert not output or printed.split() == output.split()
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), f"{page.name} links to {target}"
+    for picture in re.findall(r"\]\(images/(.+?)\)", text):
+        assert Path(picture).exists(), f"{page.name} does not draw {picture}"
 
 
 @pytest.mark.parametrize(

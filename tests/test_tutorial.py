@@ -11,7 +11,7 @@ import smxr
 
 nbclient = pytest.importorskip("nbclient")
 nbformat = pytest.importorskip("nbformat")
-TUTORIAL = Path(__file__).parents[1] / "examples" / "tutorial.ipynb"
+TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.ipynb"
 
 
 def test_the_tutorial_is_stored_without_outputs():
@@ -38,10 +38,10 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 7
     assert not [out.text for out in outputs if "Warning" in out.get("text", "")]
-    assert smxr.load(tmp_path / "monthly_model.nc").sizes["month"] == 12
-    # The text claims that the model is close to a count of windows in the record.
+    assert smxr.load(tmp_path / "seasonal_model.nc")["rate_step"] == 1
+    # The model agrees with a count of windows, given how much the years differ.
     hs = smxr.datasets.era5_new_york().hs.to_series()
     calm = hs.rolling(49).max().shift(-48).dropna() < 1.5
-    counted = calm.groupby(calm.index.month).mean().to_numpy()
+    yearly = calm.groupby([calm.index.year, calm.index.month]).mean().unstack()
     chance = smxr.load(tmp_path / "window_probability.nc")
-    assert chance.values == pytest.approx(counted, abs=0.05)
+    assert (abs(chance.values - yearly.mean()) < 2.5 * yearly.sem()).all()

@@ -44,7 +44,7 @@ def fit_distribution(
 
     Maximum likelihood maximises ``prod f(t) * prod S(c)`` over complete durations t
     and censored ones c, and leaves ``loc`` at 0. The classic method applies the
-    papers' estimators, which take ``loc`` from the histogram.
+    published estimators, which take ``loc`` from the histogram.
 
     Parameters
     ----------

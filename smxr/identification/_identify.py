@@ -81,8 +81,8 @@ def identify(
         ``(state, next_state)`` pairs, and leaves the others to ``"auto"``. Where no
         candidate serves, the law is empirical, and ``fit_status`` says why.
     method : {"mle", "classic"}
-        Maximum likelihood with choice by AIC, or the papers' histogram estimators with
-        choice by p-value.
+        Maximum likelihood with choice by AIC, or the published histogram estimators
+        with choice by p-value.
     by : str or list of str, optional
         Columns of a table, or ``"month"``, ``"season"`` or ``"year"``, by which whole
         sojourns are grouped at their start. Each becomes a dimension.
@@ -103,9 +103,9 @@ def identify(
         is given, ``method="mle"`` fits a single named family wherever its likelihood
         has a maximum.
     max_atoms : int, optional
-        Merge neighbouring atoms of empirical laws down to this many, keeping their
-        means and the sampling step. By default 96 for grids, or 48 with `by`; tables
-        and single series keep all.
+        The most distinct durations that an empirical law keeps. Neighbouring ones are
+        merged, keeping the mean and the sampling step. By default 96 for grids, or 48
+        with `by`; tables and single series keep all.
 
     Returns
     -------

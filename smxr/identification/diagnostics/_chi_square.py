@@ -76,8 +76,8 @@ def chi_square_test(
         steps, and their chances allow for the rounding at both ends of a sojourn.
     deducted_dof : int, optional
         How many parameters were fitted to this sample; 0 for a law known beforehand.
-        By default as in the papers: 1 for the exponential, 2 for Weibull, gamma and
-        lognormal, and none for the piecewise-linear families.
+        By default as in the classic method: 1 for the exponential, 2 for Weibull,
+        gamma and lognormal, and none for the piecewise-linear families.
 
     Returns
     -------

@@ -21,7 +21,7 @@ class Histogram(NamedTuple):
 
 
 def histogram(sample: ArrayLike) -> Histogram:
-    """Bin a sample of durations by the papers' rule.
+    """Bin a sample of durations as the classic method does.
 
     There are ``r = round(sqrt(n))`` bins, at least 2, of width
     ``d = (max - min) / (r - 1)``. The first begins at ``max(min - d / 2, 0)``.
