@@ -185,7 +185,7 @@ def _finished(
         for role, names in log.roles.items()
         if names
     )
-    kept = f" Only kept: {listing(log.free)}." if log.free else ""
+    kept = f" Kept without a role: {listing(log.free)}." if log.free else ""
     table._notes = (
         f"{log.table.source}: {_counted(len(log), 'row')} read as {result}. Times are "
         f"in {log.options.time_unit}.",

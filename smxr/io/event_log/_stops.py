@@ -100,7 +100,7 @@ def _without_overlaps(log: Log, rows: Rows, rank: Array) -> Rows:
     if cut := len(rows) - whole.sum():
         order = "priority" if log.options.priority else "the row that began first"
         log.notes.append(
-            f"Overlaps went by {order}, and shortened {cut:,} of the rows."
+            f"Overlaps went by {order}, and shortened or hid {cut:,} of the rows."
         )
     pieces = rows.take(owner)
     return replace(

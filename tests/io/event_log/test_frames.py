@@ -98,7 +98,7 @@ def test_the_table_says_how_it_was_read(read):
         assert "duration from 'hours'" in text
         assert "In 'status', '1' means censored" in text
     page = table._repr_html_()
-    assert "Only kept: &#x27;&lt;i&gt;&#x27;" in page
+    assert "Kept without a role: &#x27;&lt;i&gt;&#x27;" in page
     assert "<i>" not in page
     assert "mathjax_ignore" in page
     assert "read as" not in repr(table.describe()) + table.to_csv()

@@ -423,3 +423,8 @@ def test_a_model_of_stops_begins_in_the_state_between_them(read):
     assert given["initial_probability"].sel(state="jam") == 1
     other = read("state,duration|up,24|jam,48")
     assert pd.concat([log, other]).attrs == log.attrs
+
+
+def test_stops_without_a_state_say_so(read):
+    log = read("start,end,kind|0,1,a|5,6,b", between="up", observed_until=9)
+    assert "Every stop is in the state 'down'" in repr(log)

@@ -55,6 +55,11 @@ def read_states(log: Log, censored: Array) -> States:
     else:
         stopped = _STOPPED if options.between != _STOPPED else "up"
         state = LabelColumn(same, [options.from_state or stopped])
+        if options.of_stops:
+            log.notes.append(
+                f"Every stop is in the state '{stopped}'. If a column gives their "
+                "causes, name it as 'state' in columns."
+            )
     if log.has("next_state"):
         next_state = _without_marks(log, state.present)
     elif options.from_state:
