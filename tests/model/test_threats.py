@@ -243,3 +243,42 @@ def test_a_lazy_model_that_does_not_fit_predicts_nothing(chance, length):
     split = smxr.separate_threats(BRANCHING.chunk(), {"fog": chance}, {"fog": length})
     with pytest.raises(smxr.SmxrError):
         smxr.limit_probabilities(split).compute()
+
+
+def crane(**options):
+    """Idle for 10 hours, then a lift of 2 or, one time in four, a travel of 4."""
+    jumps = {("idle", "lift"): 0.75, ("idle", "travel"): 0.25}
+    jumps |= {("lift", "idle"): 1, ("travel", "idle"): 1}
+    model = smxr.build_model(
+        jumps, {"idle": 10, "lift": 2, "travel": 4}, time_unit="hours"
+    )
+    chance = {"gust": {"lift": 0.1, "travel": 0.2}, "snag": {"lift": 0.04}}
+    duration = {"gust": 1, "snag": {"lift": 0.5}}
+    return smxr.separate_threats(
+        model, chance, duration, variant=2, conserve_time=True, **options
+    )
+
+
+def test_on_entry_a_threat_is_spent_in_the_state_it_was_given_for():
+    shares = smxr.unstack_states(smxr.limit_probabilities(crane(on_entry=True)))
+    hours_a_cycle = [[10, 0, 0], [1.41, 0.075, 0.015], [0.95, 0.05, 0]]
+    np.testing.assert_allclose(12.5 * shares, hours_a_cycle, atol=1e-12)
+
+
+def test_a_duration_is_needed_wherever_the_threat_is_spent():
+    with pytest.raises(smxr.SmxrError, match=r"state='idle'.*on_entry=True"):
+        crane()
+
+
+def test_rates_may_depend_on_both_threat_and_operation():
+    model, gust = crane(on_entry=True), {"idle": 0, "lift": "48/day", "travel": 1}
+    by_threat = {"none": 0, "gust": gust, "snag": 3}
+    by_operation = {k: by_threat | {"gust": rate} for k, rate in gust.items()}
+    plain = [0, 0, 3, 0, 2, 3, 0, 1, 3]
+    model = smxr.assume_laws(model, "exponential")
+    for rates in by_threat, by_operation:
+        assert smxr.mean_lifetime(model, rates) == smxr.mean_lifetime(model, plain)
+    with pytest.raises(smxr.SmxrError, match="lacks the states 'idle / gust'"):
+        smxr.mean_lifetime(model, by_threat | {"gust": {"lift": 1, "travel": 1}})
+    with pytest.raises(smxr.SmxrError, match="Unknown state 'lifting'"):
+        smxr.mean_lifetime(model, by_threat | {"gust": {"lifting": 1}})

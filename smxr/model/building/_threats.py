@@ -38,6 +38,7 @@ def separate_threats(
     *,
     variant: int = 1,
     conserve_time: bool = False,
+    on_entry: bool = False,
 ) -> xr.Dataset:
     """Split each state into one without a threat and one for each threat.
 
@@ -53,13 +54,19 @@ def separate_threats(
         P and D along ``threat_state``; they may vary by ``state`` and any other
         dimension. A mapping takes each threat's name to one value or to values by
         state. Durations are numbers in the model's time unit, timedeltas or text; a
-        DataArray's ``units`` are converted.
+        DataArray's ``units`` are converted. A mapping may leave out the states in
+        which a threat does not occur.
     variant : {1, 2}
+        Whether each of a state's jumps loses the whole P to the threat, or its share.
     conserve_time : bool
         The published rule deducts every threat from every visit, which shortens the
         cycle. If True, deduct ``sum_i r_bi D_bi``, where ``r_bi`` is the share of
         entries into b that pass through threat i. Limit probabilities summed over
         threats then equal those of `model`.
+    on_entry : bool
+        The published rule takes P from the state that is left, so a threat given for b
+        is spent in the states that follow b. If True, take ``P_li`` from the state that
+        is entered, so that the threat is spent in the state it was given for.
 
     Returns
     -------
@@ -110,9 +117,13 @@ def separate_threats(
     check_model_size(members, len(states) * len(threats))
 
     start, prob, mean = inputs[:3]
+    of_jump = chance.rename(state="next_state") if on_entry else chance
     first, jumps = (
-        (chance * (p if variant == 2 else 1)).where(p != 0, 0.0) for p in (start, prob)
+        (own * (p if variant == 2 else 1)).where(p != 0, 0.0)
+        for own, p in ((chance, start), (of_jump, prob))
     )
+    met = (first > 0) | (jumps > 0).any("state").rename(next_state="state").variable
+    length = length.where(met | length.notnull(), 0.0)
     deducted = length
     if conserve_time:
         deducted = length * _entry_shares(model, first, jumps)
@@ -268,7 +279,8 @@ def _check(
         present & ~(np.isfinite(length) & (length >= 0)),
         length,
         "A threat's mean duration must be finite and not negative",
-        "Give one for every state, 0 where the threat cannot occur",
+        "Give one for every state in which the threat is spent. Unless you pass "
+        "on_entry=True, those are the states after the ones with its probability",
     )
     fewer = "Lower the threat probabilities of that state"
     if variant == 1:

@@ -55,7 +55,8 @@ def safety_function(
         For every state, a number per model time unit or text such as ``"0.2/year"``.
         A DataArray is converted from its ``units``, such as ``"1/year"``, and may vary
         along any other dimension, such as a safety level or a component. For a model
-        with threats, rates may be given by ``threat_state`` or ``operation_state``.
+        with threats, rates may be given by ``threat_state`` or ``operation_state``,
+        or by both, as in ``{"none": 0.1, "fog": {"port": 1, "sea": 20}}``.
     times : duration or sequence of durations
         Numbers in the model's time unit, timedeltas, or text such as ``"2 years"``.
     start, elapsed : optional

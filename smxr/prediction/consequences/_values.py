@@ -1,7 +1,7 @@
 """Users' costs, failure rates and discounts, read and checked."""
 
 from collections.abc import Mapping
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import xarray as xr
 
 from smxr._durations import conversion, is_time_unit
 from smxr._errors import InputError, listing
-from smxr._types import Array, ByState
+from smxr._types import Array, ByState, Label
 from smxr.model._labelled import along_states, by_state, join_exactly, numbers
 from smxr.model._members import Members
 from smxr.model._per_time import Rate, rates_along_states, split_per_time
@@ -110,7 +110,10 @@ def _checked_rates(
 
 
 def _on_states(given: ByState[_Value], model: xr.Dataset) -> ByState[_Value]:
-    """As `by_state`, and also for a mapping from a coordinate such as the threats."""
+    """As `by_state`, and also for a mapping from a coordinate such as the threats.
+
+    Its values may in turn be mappings from another, such as the operation states.
+    """
     if isinstance(given, pd.Series) and given.index.nlevels == 1:
         keyed = dict(given.items())
     elif isinstance(given, Mapping):
@@ -123,9 +126,22 @@ def _on_states(given: ByState[_Value], model: xr.Dataset) -> ByState[_Value]:
             if coord.dims == STATE and keyed.keys() <= set(
                 keys := coord.values.tolist()
             ):
-                pairs = zip(labels, keys, strict=True)
-                return {label: keyed[key] for label, key in pairs if key in keyed}
+                return _spread(keyed, dict(zip(labels, keys, strict=True)), model)
     return given
+
+
+def _spread(
+    keyed: Mapping[Any, Any], key_of: Mapping[Label, Any], model: xr.Dataset
+) -> dict[Label, Any]:
+    """Give each state the value of its key, or its own part of that value."""
+    found: dict[Label, Any] = {}
+    for key, value in keyed.items():
+        own = [label for label, each in key_of.items() if each == key]
+        if isinstance(value, Mapping):
+            found |= cast(Mapping[Label, Any], _on_states(value, model.sel(state=own)))
+        else:
+            found |= dict.fromkeys(own, value)
+    return found
 
 
 def _for_every_state(
