@@ -43,7 +43,7 @@ print("How likely can it start at once, and how long is the wait?\n")
 print(table.to_string(float_format="{:.1f}".format, col_space=11))
 p90 = table["P90 wait, days", "model"]
 print(f"\nGo in {p90.idxmin()}: nine waits in ten end within {p90.min():.0f} days.")
-print(f"In {p90.idxmax()}, allow {p90.max():.0f} days for the same assurance.")
+print(f"Avoid {p90.idxmax()}, when one wait in ten lasts over {p90.max():.0f} days.")
 
 smxr.save(model, "new_york.nc")
 figure, axes = plt.subplots(1, 3, figsize=(11, 3.2), layout="constrained")
