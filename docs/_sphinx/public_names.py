@@ -13,7 +13,7 @@ from sphinx.application import Sphinx
 import smxr
 
 PLOTS = "model.smxr.plot"
-# On its own, this word nearly always means the argument of `identify`.
+# Outside the list of names, this word on its own means the argument of `identify`.
 AMBIGUOUS = {"families"}
 
 
@@ -69,7 +69,7 @@ def _link_names(app: Sphinx, page: nodes.document) -> None:
     for code in list(page.findall(nodes.literal)):
         name = code.astext().removeprefix("smxr.").removesuffix("()")
         linked = (nodes.reference, addnodes.pending_xref, nodes.title)
-        if name not in names or code.astext() in AMBIGUOUS:
+        if name not in names or (code.astext() in AMBIGUOUS and here != "api"):
             continue
         if here != f"reference/{name}" and not isinstance(code.parent, linked):
             target = app.builder.get_relative_uri(here, f"reference/{name}")
