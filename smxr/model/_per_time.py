@@ -20,15 +20,25 @@ _AMOUNT = re.compile(
     r"((?:[-+]?[\d.]+(?:e[-+]?\d+)?)?)\s*(%?)\s*([a-z]*)", re.IGNORECASE
 )
 _COUNTED = ("", "failure", "jump", "event", "count")
+# A unit that divides, as in "kg s-1 m-2" or "kg/h/m2".
+_DIVISOR = re.compile(
+    r"(?:^|[ .*·]+)([a-z]+)(?:\*\*|\^)?-1(?!\d)|/ *([a-z]+) *(?=/|$)", re.IGNORECASE
+)
 
 
 def split_per_time(units: str) -> tuple[str, str | None]:
-    """Split ``"EUR/day"``, ``"EUR per day"`` or ``"EUR d-1"`` at the division."""
-    spelled = units.strip()
+    """Split ``"EUR/day"``, ``"EUR per day"`` or ``"EUR d-1"`` at the division.
+
+    The time may stand anywhere among several divisors. Without one, the last counts.
+    """
+    spelled = re.sub(r"(^| )per ", "/", units.strip()).replace("⁻¹", "-1")
+    for divisor in reversed(list(_DIVISOR.finditer(spelled))):
+        if is_time_unit(per := divisor[1] or divisor[2]):
+            return (spelled[: divisor.start()] + spelled[divisor.end() :]).strip(), per
     for power in ("**-1", "^-1", "-1"):
         if spelled.endswith(power):
             spelled = "/".join(spelled.removesuffix(power).rpartition(" ")[::2])
-    amount, slash, per = re.sub(r"(^| )per ", "/", spelled).rpartition("/")
+    amount, slash, per = spelled.rpartition("/")
     return (amount.strip(), per) if slash else (spelled, None)
 
 

@@ -29,7 +29,7 @@ def read_cost_rate(model: xr.Dataset, given: ByState[float]) -> xr.DataArray:
         return rate
     if not is_time_unit(per):
         raise InputError(
-            f"cost_rate has the units '{units}', which do not end in a time unit. "
+            f"cost_rate has the units '{units}', which are not per unit of time. "
             "Write them like 'EUR/day', or 'EUR' for a rate per model time unit."
         )
     converted = rate.copy(data=rate.data * conversion(time_unit(model), per))
