@@ -53,7 +53,9 @@ def is_integer(text: str) -> bool:
 def labels(table: RawTable, name: str) -> tuple[Array, list[str | None]]:
     """Return a column as `distinct` does, with None for a missing label."""
     codes, texts = distinct(table.cells[name])
-    marks = set(table.missing_marks)
+    # A column of whole numbers with gaps comes out of pandas as 1.0, 99.0.
+    marks = {*table.missing_marks}
+    marks |= {f"{mark}.0" for mark in marks if is_integer(mark)}
     return codes, [None if t.lower() in BLANKS or t in marks else t for t in texts]
 
 

@@ -65,6 +65,8 @@ class Times(NamedTuple):
 
 def _cell_text(cell: object) -> str:
     if isinstance(cell, np.datetime64):
+        if np.isnat(cell):
+            return ""
         return (
             str(cell.astype("datetime64[s]"))
             .replace("T", " ")
