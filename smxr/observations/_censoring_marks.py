@@ -22,7 +22,7 @@ def _words(text: str) -> frozenset[str]:
 # censoring. Columns with the vague names often hold a covariate.
 _STATUS_NAMES = _words("status event observed eventobserved eventstatus fors statefors")
 _VAGUE_STATUS_NAMES = _words(
-    "e delta cens fustat death dead died failed failure fail isfailed outcome"
+    "e delta cens fustat death dead died failed failure fail isfailed broken outcome"
 )
 _CENSORED_NAMES = _words(
     "censored rightcensored censor iscensored isrightcensored censoring cnsr "
@@ -50,7 +50,10 @@ _SURVIVED = SUSPENDED | _words(
     "stillrunning runout notfailed lost losttofollowup withdrawn"
 )
 # These mean survival in life data, but a normal end in other logs.
-_SOUND = _words("a ok good none active intact")
+SOUND = _words("ok good none active intact")
+# Letters also name causes and types, so they are marks only in these pairs of a failure
+# and a survival.
+_LETTER_CODINGS = ({"f", "s"}, {"f", "c"}, {"e", "c"}, {"d", "c"}, {"d", "a"})
 
 
 def as_word(value: object) -> str:
@@ -90,6 +93,12 @@ def is_plain(words: Collection[str]) -> bool:
     return {*words} <= _YES | _NO | _OBSERVED or says_censored(words)
 
 
+def leaves_no_doubt(name: object, words: Collection[str]) -> bool:
+    """Tell whether a column's name or one of its words speaks of censoring itself."""
+    named = role_of(name) == "censored" and "censor" in as_word(name)
+    return named or not (_CENSORED | SUSPENDED).isdisjoint(words)
+
+
 def is_one_cause(words: Collection[str]) -> bool:
     """Tell whether the words for an event say no more than that there was one."""
     return len({*words}) <= 1 or {*words} <= _FAILED | _YES
@@ -104,11 +113,14 @@ def censored_words(
     other numbers beside 0, are causes of failure.
     """
     found = set(words)
+    survived = _words_for_survival(found)
     flags = _YES if role == "censored" else _NO
     if "t" not in found and (len(found) == 1 or says_censored(found)):
         flags = flags - {"f"}  # With no T beside it, F is a failure.
     if says_censored(found):
-        return found & (_CENSORED | _SURVIVED | flags)
+        if not found <= _CENSORED | _YES | _NO | {""}:
+            flags = flags - _letters(found)
+        return found & (_CENSORED | survived | flags)
     if role == "censored":
         found.discard("")  # Such a column may be filled in only where it applies.
     if found <= _YES | _NO | _OBSERVED:
@@ -117,13 +129,26 @@ def censored_words(
         return None
     if role == "status" and found <= {"1", "2"}:  # The coding of R's survival package.
         return found & {"1"}
-    if found <= _FAILED | _SURVIVED:
-        return found & _SURVIVED
+    if found <= _FAILED | survived:
+        return found & survived
     if not surely_marks:
         return None
     if role == "status" and "0" in found:
         return {"0"}
-    return found & (_SURVIVED | _SOUND) or None
+    return found & (survived | SOUND) or None
+
+
+def _letters(words: set[str]) -> set[str]:
+    return {word for word in words if len(word) == 1 and word.isalpha()}
+
+
+def _words_for_survival(found: set[str]) -> frozenset[str]:
+    """Include a letter only if all the words that were found make a known coding."""
+    letters = _letters(found)
+    known = found - letters <= _FAILED | _SURVIVED | _CENSORED | {""}
+    if known and any(letters <= coding for coding in _LETTER_CODINGS):
+        return _SURVIVED | {"a"} if found & _FAILED else _SURVIVED
+    return _SURVIVED - letters
 
 
 def marks_among_next_states(

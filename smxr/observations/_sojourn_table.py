@@ -121,7 +121,7 @@ def read_sojourn_table(
         resolution=resolution,
         censored=next_state == n,
     )
-    count = checks.count()
+    count = checks.count(durations)
     elapsed = checks.elapsed(durations, unit=unit, factor=factor)
     groups, member = _groups(table, by)
     check_groups({k: len(v) for k, v in groups.items()}, len(table), len(labels))

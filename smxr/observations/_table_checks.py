@@ -19,26 +19,32 @@ from smxr.observations._censoring_marks import (
     censored_words,
     evidence_against,
     is_vague,
+    leaves_no_doubt,
     role_of,
+)
+from smxr.observations._counts_and_ages import (
+    are_counts,
+    as_counts,
+    numbers_rows,
+    suggested_role,
+)
+from smxr.observations._histories import (
+    CHAINED_SHARE,
+    Doubt,
+    Jumps,
+    doubt_of_counts,
+    doubt_of_marks,
+    include_elapsed,
 )
 from smxr.observations._table_unit import settled_columns
 
 # A status has a value for censoring and a few causes; a column with more is a note.
 MOST_STATUS_VALUES = 6
-# Rows with neither times nor identifiers are histories if this share of them lead into
-# the next row. Unrelated rows of two states do so half of the time.
-_CHAINED_SHARE = 0.75
 
 
 def is_interpreted(name: Hashable) -> bool:
     """Tell whether `TableChecks` looks at a column of this name."""
-    return name in ("count", "elapsed") or role_of(name) is not None
-
-
-def are_counts(values: Array) -> bool:
-    """Tell whether floats could all be numbers of units."""
-    whole = np.isfinite(values) & (values >= 0) & (values == np.round(values))
-    return bool(whole.all() and values.any())
+    return bool(suggested_role(name) or role_of(name))
 
 
 def links(*, same_unit: Array, leads_on: Array, identified: bool, timed: bool) -> Array:
@@ -50,13 +56,13 @@ def links(*, same_unit: Array, leads_on: Array, identified: bool, timed: bool) -
     if timed:
         return same_unit
     chained = same_unit & leads_on
-    if identified or chained.sum() >= max(_CHAINED_SHARE * same_unit.sum(), 2):
+    if identified or chained.sum() >= max(CHAINED_SHARE * same_unit.sum(), 2):
         return chained
     return np.zeros_like(chained)
 
 
 def evidence_against_elapsed(
-    elapsed: Array, *, duration: Array, after_jump: Array
+    elapsed: Array, *, duration: Array, after_jump: Array, jumps: Jumps
 ) -> str | None:
     """Say why times are not those already spent in the state; None if they may be."""
     if not (np.isfinite(elapsed) & (elapsed >= 0)).all():
@@ -65,6 +71,8 @@ def evidence_against_elapsed(
         return "it repeats the durations"
     if (elapsed[after_jump] > 0).any():
         return "it is not 0 in rows that begin with a jump"
+    if jumps.chain() and not jumps.chain(new=elapsed == 0):
+        return "too few of its values are 0 for the rows that begin with a jump"
     return None
 
 
@@ -87,18 +95,27 @@ class TableChecks:
             for name in table.columns.drop_duplicates(keep=False)
             if name not in by and self.settled.get(name, True)
         ]
+        self._doubtful: list[Hashable] = []  # Marks that are used, but may be none.
         self.identifier = next((k for k in ("realization", "id") if k in table), None)
+
+    @property
+    def jumps(self) -> Jumps:
+        return Jumps(self.state, self.next_state)
+
+    @cached_property
+    def unit(self) -> Array:
+        """The number of each row's unit; 0 for all if they have no identifier."""
+        if self.identifier is None:
+            return np.zeros(len(self.table), dtype=int)
+        return pd.factorize(self.table[self.identifier], use_na_sentinel=False)[0]
 
     @cached_property
     def next_row(self) -> Array:
         """The position of the following row of the same unit, or -1."""
         size = len(self.table)
-        unit, start = (
-            pd.factorize(self.table[name], sort=name == "start")[0]
-            if name in self.table
-            else np.zeros(size, dtype=int)
-            for name in (self.identifier, "start")
-        )
+        unit = start = self.unit
+        if "start" in self.table:
+            start = pd.factorize(self.table["start"], sort=True)[0]
         order = np.lexsort((start, unit))
         same = unit[order[1:]] == unit[order[:-1]]
         next_row = np.full(size, -1)
@@ -127,7 +144,7 @@ class TableChecks:
             if role := role_of(name):
                 censored |= self._marked_by(name, role)
         if censored.any():
-            self._warn_of_shared_sojourns(censored)
+            self._warn_of_marks(censored)
             self.next_state = np.where(censored, -1, self.next_state)
         return censored
 
@@ -164,6 +181,12 @@ class TableChecks:
                 f"does not look like a mark of censoring: {reason}. Leave next_state "
                 "missing in censored rows, or rename the column."
             )
+        ordered = self.identifier is not None and "start" in self.table
+        if not (reason or ordered or leaves_no_doubt(name, words)):
+            last = self.next_row < 0
+            reason = doubt_of_marks(self.jumps, marked, unit=self.unit, last=last)
+            if not reason and self._name_several(marked):
+                self._doubtful.append(name)
         if reason:
             self._warn_unused(name, role, "marks censoring", reason)
         elif as_word(name) in TWO_WAY_NAMES and {"0", "1"} & {*words}:
@@ -174,8 +197,14 @@ class TableChecks:
             )
         return False if reason else marked
 
-    def _warn_of_shared_sojourns(self, censored: Array) -> None:
-        """Warn if marked rows look like parts of a sojourn that has other rows too."""
+    def _name_several(self, marked: Array) -> bool:
+        """Tell whether marked lives differ in their next state, as no form would."""
+        named = marked & (self.next_state >= 0) & (self.next_state != self.state)
+        kinds = pd.Series(self.next_state[named]).groupby(self.state[named]).nunique()
+        return bool(kinds.max() > 1) and not self.jumps.lead_on.any()
+
+    def _warn_of_marks(self, censored: Array) -> None:
+        """Warn if marked rows look like parts of a sojourn, or like seen jumps."""
         shared = (self.later_state == self.state) & (censored | censored[self.next_row])
         if self.identifier is None:  # Only rows for each possible jump then show.
             duration = self.table["duration"].to_numpy()
@@ -190,26 +219,49 @@ class TableChecks:
                 "two sojourns. If a sojourn has several rows, one for each interval or "
                 "each possible jump, pass the table through smxr.read_log first."
             )
+        elif self._doubtful:
+            warn(
+                f"The column {show(self._doubtful[0])} was taken to mark censoring, "
+                "though the rows that it marks name various next states. If it does, "
+                "leave their next_state missing. If it is a covariate, rename it."
+            )
 
-    def count(self) -> Array:
+    def count(self, duration: Array) -> Array:
         """Return how many units each row stands for."""
-        ones = np.ones(len(self.table))
+        ones, meaning = np.ones(len(self.table)), "counts the units in a row"
         if "count" not in self.names:
+            for name in self._called_like("count"):
+                count = as_counts(self.table[name])
+                doubt = self._doubt_of_counts(count, duration)
+                fits = (not doubt or doubt.used) and not numbers_rows(count)
+                if fits and count.max() > 1:
+                    self._warn_misnamed(name, "count", meaning)
             return ones
-        column = self.table["count"]
-        count = ones * np.nan
-        if pd.api.types.is_numeric_dtype(column):
-            count = column.to_numpy(float, na_value=1.0)
+        count = as_counts(self.table["count"])
+        if "count" in self.settled and are_counts(count):
+            return count
+        doubt = self._doubt_of_counts(count, duration)
+        if doubt and not doubt.used:
+            self._warn_unused("count", "count", meaning, doubt.reason)
+            return ones
+        if doubt:
+            warn(
+                f"The column 'count' was taken as the number of units in a row, though "
+                f"{doubt.reason}. If it is a covariate, rename it. If not, pass the "
+                "table through smxr.read_log with columns={'count': 'count'}."
+            )
+        return count
+
+    def _doubt_of_counts(self, count: Array, duration: Array) -> Doubt | None:
         if not are_counts(count):
-            reason = "not all of its values are whole numbers from 0 up"
-        elif "count" in self.settled:
-            return count
-        elif (self.linked & (count != count[self.next_row])).any():
-            reason = "it changes within a realization"
-        else:
-            return count
-        self._warn_unused("count", "count", "counts the units in a row", reason)
-        return ones
+            return Doubt("not all of its values are whole numbers from 0 up")
+        if (self.linked & (count != count[self.next_row])).any():
+            return Doubt("it changes within a realization")
+        doubt = doubt_of_counts(self.jumps, count, duration)
+        followed = self.next_row >= 0
+        if doubt and followed.any() and (count == count[self.next_row])[followed].all():
+            return Doubt("it may describe each realization", used=True)
+        return doubt
 
     def elapsed(self, duration: Array, *, unit: str, factor: float) -> Array:
         """Return the time spent in the state before each row, in `unit`.
@@ -217,27 +269,54 @@ class TableChecks:
         `factor` takes the table's numbers to `unit`, in which `duration` is already.
         """
         zeros = np.zeros(len(self.table))
+        meaning = "is the time spent in the state before the row"
         if "elapsed" not in self.names:
+            for name in self._called_like("elapsed"):
+                elapsed = self._times(name, unit, factor)
+                if elapsed.any() and not self._against_elapsed(elapsed, duration):
+                    self._warn_misnamed(name, "elapsed", meaning)
             return zeros
-        column = self.table["elapsed"]
-        if pd.api.types.is_numeric_dtype(column):
-            elapsed = column.to_numpy(float, na_value=np.nan) * factor
-        else:
-            try:
-                elapsed = as_durations(column.to_numpy(), unit, "elapsed")
-            except InputError:
-                elapsed = zeros + np.inf
-        elapsed = np.where(np.isnan(elapsed), 0.0, elapsed)
+        elapsed = self._times("elapsed", unit, factor)
         if "elapsed" in self.settled and (np.isfinite(elapsed) & (elapsed >= 0)).all():
             return elapsed
-        jumps_on = self.linked & (self.later_state == self.next_state)
-        reason = evidence_against_elapsed(
-            elapsed, duration=duration, after_jump=self.next_row[jumps_on]
-        )
-        if reason:
-            meaning = "is the time spent in the state before the row"
+        if reason := self._against_elapsed(elapsed, duration):
             self._warn_unused("elapsed", "elapsed", meaning, reason)
-        return zeros if reason else elapsed
+            return zeros
+        if include_elapsed(duration, elapsed):
+            warn(
+                "The column 'duration' is never below 'elapsed', but was taken as the "
+                "time observed after it. If it is the age at the end of the row, "
+                "subtract 'elapsed' from it."
+            )
+        return elapsed
+
+    def _times(self, name: Hashable, unit: str, factor: float) -> Array:
+        """Read a column in `unit`: 0 where it is empty, infinite if it is no times."""
+        column = self.table[name]
+        if pd.api.types.is_numeric_dtype(column):
+            times = column.to_numpy(float, na_value=np.nan) * factor
+        else:
+            try:
+                times = as_durations(column.to_numpy(), unit, "elapsed")
+            except InputError:
+                times = np.full(len(column), np.inf)
+        return np.where(np.isnan(times), 0.0, times)
+
+    def _against_elapsed(self, elapsed: Array, duration: Array) -> str | None:
+        after_jump = self.next_row[self.linked & (self.later_state == self.next_state)]
+        return evidence_against_elapsed(
+            elapsed, duration=duration, after_jump=after_jump, jumps=self.jumps
+        )
+
+    def _called_like(self, role: str) -> list[Hashable]:
+        return [name for name in self.names if suggested_role(name) == role]
+
+    @staticmethod
+    def _warn_misnamed(name: Hashable, role: str, meaning: str) -> None:
+        warn(
+            f"The column {show(name)} was not used. If it {meaning}, rename it "
+            f"'{role}'. If not, give it a name that does not suggest so."
+        )
 
     @staticmethod
     def _warn_unused(name: Hashable, role: str, meaning: str, reason: str) -> None:

@@ -70,9 +70,12 @@ def stamp(
     role that their name suggests. `between` is the state between the rows of a log of
     stops.
     """
+    if settled is None:  # Any other column is a coordinate, whatever its name.
+        own = _TIME_COLUMNS + _VISIT_COLUMNS
+        settled = {str(name): False for name in table if name not in own}
     originals = {}
     for name in _TIME_COLUMNS if "duration" in table else _VISIT_COLUMNS:
-        counts = name in table and (settled or {}).get(name, True)
+        counts = name in table and settled.get(name, True)
         if counts and table[name].dtype.kind in "fiu":
             times = _single(table[name])
             originals[name] = _Original(_checksum(times))
@@ -81,7 +84,7 @@ def stamp(
         "time_unit": time_unit,
         "resolution": resolution,
         "originals": originals,
-        "settled": _Reading(settled or {}),
+        "settled": _Reading(settled),
         "between": _Reading(state=between),
     }
     return table

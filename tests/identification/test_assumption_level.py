@@ -132,8 +132,10 @@ def test_a_count_stands_for_so_many_units():
 
     grouped = join([p.assign(count=k) for p, k in zip(paths, counts, strict=True)])
     each = join([p for p, k in zip(paths, counts, strict=True) for _ in range(k)])
-    pd.testing.assert_frame_equal(check(grouped).tests, check(each).tests)
-    assert check(grouped).rejected is not None
+    with pytest.warns(smxr.SmxrWarning, match="'count' was taken as the number"):
+        found = check(grouped)
+    pd.testing.assert_frame_equal(found.tests, check(each).tests)
+    assert found.rejected is not None
     grouped["count"] = 1 + np.arange(len(grouped)) % 2
     assert check(stamp(grouped, "hours", settled={"count": True})).rejected is None
 

@@ -124,8 +124,8 @@ def test_marks_counts_and_ages_are_pooled_as_identify_reads_them():
             state="up", next_state="failed", status=status, count=count
         )
 
-    first = stamp(lives([1, 1, 0, 1], [30, 10, 5, 2]), "days")
-    second = stamp(lives([1, 1, 0, 1], [10, 30, 5, 2], scale=24), "hours")
+    first = stamp(lives([1, 1, 0, 1], [30, 10, 5, 2]), "days", settled={})
+    second = stamp(lives([1, 1, 0, 1], [10, 30, 5, 2], scale=24), "hours", settled={})
     report = smxr.pool_experiments([first, second])[1].dropna(subset="statistic")
     assert report.statistic.tolist() == pytest.approx([0.5 * 20**0.5])
     pooled = smxr.pool_experiments([first, second], alpha=1e-9)[0]

@@ -126,3 +126,99 @@ def test_counts_and_ages_are_read():
     assert found.count.tolist() == [1, 2, 4, 5, 6]
     assert found.elapsed.tolist() == [0, 0.5, 0, 0, 2]
     assert found.realization.tolist() == [0, 1, 2, 3, 4]
+
+
+def cycles(rows=120):
+    rng = np.random.default_rng(0)
+    state = np.tile(["up", "down"], rows // 2)
+    duration = np.where(state == "up", 50, 5) * rng.weibull(2, rows)
+    return pd.DataFrame(
+        {"state": state, "next_state": np.roll(state, -1), "duration": duration}
+    )
+
+
+@pytest.mark.parametrize("order", [[], ["state"], ["duration"]])
+@pytest.mark.parametrize("units", [{}, {"realization": np.arange(120) // 12}])
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("event", [1, 0, 0, 1, 1] * 24),
+        ("status", [1] * 7 + [0] + [1] * 112),
+        ("observed", ["yes", "no", "yes"] * 40),
+        ("count", [3, 1, 4, 1, 5] * 24),
+        ("elapsed", 30.0 * np.arange(120)),
+    ],
+)
+def test_a_covariate_of_histories_is_one_in_any_order(name, values, units, order):
+    table = cycles().assign(**{name: values}, **units).sort_values(order)
+    with pytest.warns(smxr.SmxrWarning, match=f"'{name}' was not used"):
+        found = read(table)
+    assert not found.censored.any()
+    assert not found.elapsed.any()
+    assert (found.count == 1).all()
+
+
+@pytest.mark.parametrize(("name", "role"), [("event", "status"), ("count", "count")])
+def test_the_advice_gives_the_other_reading(name, role):
+    values = np.tile([1, 0, 1], 40)
+    table = cycles().assign(**{name: values}).sort_values("state")
+    columns = {role: name}
+    with pytest.warns(smxr.SmxrWarning, match=f"read_log with columns={columns}"):
+        read(table)
+    found = read(smxr.read_log(table, time_unit="hours", columns=columns))
+    assert found.count[~found.censored].sum() == values.sum()
+
+
+def test_flags_that_end_each_history_are_marks():
+    found = read(cycles(12).assign(id=np.arange(12) // 3, status=[1, 1, 0] * 4))
+    assert found.column("status").tolist() == (~found.censored).tolist()
+
+
+def test_words_for_censoring_need_no_histories():
+    table = cycles(6).assign(status=[*"FSFFFS"]).sort_values("state")
+    assert read(table).censored.sum() == 2
+
+
+def test_flags_on_lives_of_various_ends_say_how_they_were_taken():
+    table = LIVES.assign(next_state=[*"aaabbb"], event=FAILED)
+    with pytest.warns(smxr.SmxrWarning, match="'event' was taken to mark censoring"):
+        assert read(table).censored.tolist() == (~FAILED).tolist()
+
+
+def test_grouped_histories_are_counted():
+    rows = cycles(400).round()
+    groups = rows.groupby([*rows]).size().reset_index(name="count")
+    assert read(groups).count.sum() == 400
+    unequal = VOYAGE.assign(count=[3, 1, 4, 1, 5, 9]).sort_values("state")
+    for reader in read, lambda table: read(smxr.read_log(table, time_unit="hours")):
+        with pytest.warns(smxr.SmxrWarning, match="'count' was taken as the number"):
+            assert reader(unequal).count.sum() == 23
+
+
+@pytest.mark.parametrize(
+    ("name", "role"),
+    [
+        ("Count", "count"),
+        ("quantity", "count"),
+        ("n", "count"),
+        ("Elapsed", "elapsed"),
+        ("entry", "elapsed"),
+    ],
+)
+def test_a_column_called_like_a_count_or_an_age_is_named(name, role):
+    values = [1, 2, 2, 15, 1, 1]
+    table = LIVES.assign(**{name: values})
+    with pytest.warns(smxr.SmxrWarning, match=f"'{name}'.*rename it '{role}'"):
+        assert getattr(read(table), role).max() <= 1
+    assert getattr(read(table.rename(columns={name: role})), role).tolist() == values
+    read(cycles(6).assign(**{name: values}))
+
+
+@pytest.mark.parametrize("name", ["number", "event"])
+def test_the_coordinates_of_a_simulated_table_are_quiet(name):
+    model = smxr.markov_model({("up", "failed"): 1}, time_unit="hours")
+    models = model.expand_dims({name: [1, 2]})
+    table = smxr.simulate(models, 50, paths=3, seed=0)
+    found = read(table.query("state == 'up'"))
+    assert (found.count == 1).all()
+    assert not found.censored.any()

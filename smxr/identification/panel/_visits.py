@@ -1,17 +1,21 @@
 """A table of visits, checked and turned into the intervals between them."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from smxr._durations import as_durations
-from smxr._errors import InputError, listing, show
+from smxr._errors import InputError, listing, show, warn
 from smxr._ragged import group_ends, group_starts
 from smxr._types import Array, Label
 from smxr.model._schema import label_array
+from smxr.observations._censoring_marks import as_word
+from smxr.observations._counts_and_ages import are_counts, as_counts, suggested_role
 from smxr.observations._state_codes import lookup, natural_order
 from smxr.observations._table_unit import read_stamp
+from smxr.observations._visit_units import possible_units
 
 
 class Visits(NamedTuple):
@@ -63,6 +67,7 @@ def read_visits(table: pd.DataFrame, unit: str) -> Visits:
     time = _times(table, unit)
     seen = table["state"].notna().to_numpy()
     table, time = table[seen], time[seen]
+    table = _with_identifier(table)
     realization = np.zeros(len(table), dtype=int)
     if "realization" in table:
         realization = pd.factorize(table["realization"])[0]
@@ -100,7 +105,60 @@ def read_visits(table: pd.DataFrame, unit: str) -> Visits:
             f"No realization has two visits at different times, among {len(table)} "
             "visits with a state. Check the column 'realization'."
         )
+    if "realization" in table:
+        _warn_of_counts(visits)
+    else:
+        _warn_of_merged_units(visits)
     return visits
+
+
+def _other_columns(table: pd.DataFrame) -> list[Hashable]:
+    names = table.columns.drop_duplicates(keep=False)
+    return [name for name in names if name not in ("realization", "time", "state")]
+
+
+def _with_identifier(table: pd.DataFrame) -> pd.DataFrame:
+    """Take an 'id' for the realization, unless it only numbers the rows."""
+    if "realization" in table:
+        return table
+    levels = [name for name in table.index.names if name and name not in table]
+    table = table.assign(**{str(k): table.index.get_level_values(k) for k in levels})
+    for name in _other_columns(table):
+        if as_word(name) in ("id", "realization") and not table[name].is_unique:
+            return table.rename(columns={name: "realization"})
+    return table
+
+
+def _warn_of_merged_units(visits: Visits) -> None:
+    table = visits.source
+    groups = {
+        name: pd.factorize(table[name].astype(str))[0] for name in _other_columns(table)
+    }
+    if names := possible_units(groups, time=visits.time, state=visits.state):
+        warn(
+            f"All visits were taken to be of one unit, and {listing(names)} not used. "
+            "If they are of several, name their column 'realization', as in "
+            f"visits.rename(columns={{{show(names[0])}: 'realization'}}). If not, pass "
+            "visits.assign(realization=0)."
+        )
+
+
+def _warn_of_counts(visits: Visits) -> None:
+    for name in _other_columns(visits.source):
+        if suggested_role(name) != "count":
+            continue
+        count = as_counts(visits.source[name])
+        constant = (visits.last[:-1] | (np.diff(count) == 0)).all()
+        if are_counts(count) and constant and count.max() > 1:
+            warn(
+                f"Each realization was taken as one unit, and {show(name)} was not "
+                "used. If it counts units with the same visits, give each its own "
+                "rows: pd.concat(visits[visits["
+                f"{show(name)}] > k].assign("
+                "realization=lambda t: t.realization.astype(str) + f'/{k}') for k in "
+                f"range({count.max():.0f})).drop(columns={show(name)}). If not, drop "
+                "the column."
+            )
 
 
 def _times(table: pd.DataFrame, unit: str) -> Array:

@@ -35,6 +35,14 @@ def close_open_rows(log: Log, rows: Rows, until: float | None) -> tuple[Rows, En
                 "but only the last, censored sojourn of a realization may lack its "
                 "length. Fill it in, or remove the row.",
             )
+        if log.options.from_state and (early := unknown & followed).any():
+            raise log.table.error(
+                log.column("end" if log.has("end") else "duration"),
+                rows.row[early.argmax()],
+                "so this life goes on, but another of its realization begins later. "
+                "Fill it in or, if each row is a unit of its own, pass "
+                "columns={'realization': None}.",
+            )
         if log.options.from_state and not rows.timed:
             warn(
                 f"{log.table.place(rows.row[unknown.argmax()])} has no "

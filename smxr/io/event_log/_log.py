@@ -7,7 +7,7 @@ import pandas as pd
 
 from smxr._types import Array
 from smxr.io.event_log._log_options import LogOptions
-from smxr.io.tabular._column_values import labels
+from smxr.io.tabular._column_values import labels, scan_numbers
 from smxr.io.tabular._delimited_bulk import is_text
 from smxr.io.tabular._raw_table import RawTable
 from smxr.model._schema import plain_label
@@ -69,9 +69,11 @@ class Log:
             if is_text(self.table.cells[name]):
                 column = LabelColumn(*labels(self.table, name))
             else:
-                codes, found = pd.factorize(
-                    self.table.cells[name], use_na_sentinel=False
-                )
+                cells = self.table.cells[name]
+                if self.table.missing_marks and cells.dtype.kind in "fi":
+                    absent = pd.isna(scan_numbers(self.table, name).values)
+                    cells = pd.Series(cells, dtype=object).mask(absent).to_numpy()
+                codes, found = pd.factorize(cells, use_na_sentinel=False)
                 texts = [None if pd.isna(k) else str(plain_label(k)) for k in found]
                 column = LabelColumn(codes, texts)
             self._labels[name] = column

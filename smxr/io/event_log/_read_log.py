@@ -36,7 +36,11 @@ from smxr.io.event_log.parsing._times import Timing, read_timing
 from smxr.io.event_log.roles._by_name import find_roles
 from smxr.io.event_log.roles._clock import find_clock
 from smxr.io.event_log.roles._contradictions import check_rows
-from smxr.io.event_log.roles._identifier import find_identifier
+from smxr.io.event_log.roles._identifier import (
+    drop_identifier_of_lives,
+    find_identifier,
+    warn_of_second_identifier,
+)
 from smxr.io.event_log.roles._names import (
     LIFETIME_HEADER_NAMES,
     LOG_NAMES,
@@ -86,8 +90,8 @@ def read_log(
         ``state``, ``next_state``, ``duration``, ``start``, ``end``, ``time`` (of a
         state change), ``realization``, ``status`` (0 if censored), ``censored`` (1 if
         censored), ``left_censored``, ``count`` (of the units that a row stands for)
-        and ``elapsed`` (in the state before the row begins). A time may be a list of
-        columns. None says that the file has no such column.
+        and ``elapsed`` (in the state before the row begins). A time or a realization
+        may be a list of columns. None says that the file has no such column.
     time_unit : str
         The unit of the returned durations, such as ``"hours"``, and of the file's
         numbers unless their header gives another.
@@ -232,9 +236,11 @@ def _read_rows(log: Log) -> tuple[Rows, States, Array | None, Timing]:
         left_censored=read_marks(log, "left_censored"),
     )
     find_identifier(log, rows, rounding=timing.rounding)
-    if realizations is None and log.has("realization"):
+    dropped = drop_identifier_of_lives(log, rows, rounding=timing.rounding)
+    if dropped or (realizations is None and log.has("realization")):
         realizations, realization = read_realizations(log)
         rows = replace(rows, realization=realization)
+    warn_of_second_identifier(log, rows, rounding=timing.rounding)
     check_rows(log, rows, labels=states.labels, dated=timing.dates is not None)
     return rows, states, realizations, timing
 

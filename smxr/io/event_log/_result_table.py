@@ -15,6 +15,7 @@ from smxr.io.event_log._log import Log
 from smxr.io.event_log._rows import Rows
 from smxr.io.event_log.parsing._counts_and_ages import read_counts, read_elapsed
 from smxr.io.event_log.parsing._times import Timing
+from smxr.io.event_log.roles._names import ROLE_NAMES, without_suffix
 from smxr.io.tabular._column_values import infer_column
 from smxr.observations._table_checks import is_interpreted
 from smxr.observations._table_unit import stamp
@@ -168,13 +169,20 @@ def _other_column(log: Log, name: str, rows: Rows) -> Array | ExtensionArray:
     return values
 
 
+def _guessed_identifier(log: Log) -> list[str]:
+    """Return the realization's column if it may also be wanted as a covariate."""
+    names = [] if "realization" in log.given else log.roles.get("realization", [])
+    plain = ROLE_NAMES["realization"].split()
+    return [name for name in names if without_suffix(name) not in plain]
+
+
 def _finished(
     log: Log, columns: dict[str, Array | ExtensionArray], rows: Rows, result: str
 ) -> pd.DataFrame:
     """Add the columns without a role, the record for `identify`, and the notes."""
     own = {*_OWN_COLUMNS, *columns}
     settled = {name: True for name in columns if is_interpreted(name)}
-    for name in log.free:
+    for name in _guessed_identifier(log) + log.free:
         title = f"original_{name}" if name in own else name
         columns[title] = _other_column(log, name, rows)
         if is_interpreted(title):

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import smxr
+from smxr.observations._sojourn_table import read_sojourn_table
 from tests.io.event_log.helpers import fit, follow, mean_sojourn, offered, triples
 
 FAILED = [True, False, True, False, False, True]
@@ -305,3 +306,132 @@ def test_marks_under_longer_names(name, failed, survived):
     ):
         reliability = smxr.reliability(fit(log), 2, failed="failed")
         assert float(reliability) == pytest.approx(0.75)
+
+
+FLEET = pd.DataFrame(
+    {
+        "install_date": pd.to_datetime(["2020-01-01", "2020-03-01"] * 2),
+        "failure_date": pd.to_datetime([None, "2023-03-01", None, "2022-03-01"]),
+    }
+)
+WATCHED = {"time_unit": "days", "from_state": "up", "observed_until": "2024-01-01"}
+
+
+@pytest.mark.parametrize("name", ["site", "batch_no"])
+def test_lives_that_overlap_are_of_separate_units(name):
+    fleet = FLEET.assign(**{name: [*"nnss"]})
+    table = smxr.read_log(fleet, **WATCHED)
+    assert table["duration"].tolist() == [1461, 1095, 1461, 730]
+    assert table["next_state"].isna().tolist() == [True, False, True, False]
+    assert table[name].tolist() == [*"nnss"]
+    with pytest.raises(smxr.SmxrError, match="this life goes on") as refusal:
+        smxr.read_log(fleet, columns={"realization": name}, **WATCHED)
+    advised = smxr.read_log(fleet, **offered(refusal.value, "columns"), **WATCHED)
+    assert triples(advised) == triples(table)
+
+
+def test_overlapping_lives_of_one_machine_are_reported(read):
+    text = FLEET.assign(machine=[*"nnss"]).to_csv(index=False)
+    with pytest.warns(smxr.SmxrWarning, match="one 'machine' overlap"):
+        guessed = read(text, **WATCHED)
+    for table in guessed, follow(read, text, "columns", **WATCHED):
+        assert table["next_state"].isna().tolist() == [True, False, True, False]
+
+
+def test_an_overlap_among_the_parts_of_lives_is_refused(read):
+    text = "id,tstart,tstop,status|1,0,5,0|1,5,8,1|2,0,5,0|2,4,9,1"
+    with pytest.raises(smxr.SmxrError, match=r"line 5.*starts 1 hours before"):
+        read(text, from_state="up")
+
+
+@pytest.mark.parametrize(("name", "units"), [("site", False), ("pump", True)])
+def test_a_guessed_identifier_serves_as_a_covariate(read, name, units):
+    table = read(f"time,status,{name}|8,1,n|4,1,n|3,1,s|1,1,s", from_state="up")
+    assert ("realization" in table) == units
+    means = smxr.mean_state_sojourn(fit(table, by=name)).sel(state="up")
+    assert means.values == pytest.approx([6, 2])
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("failure_mode", "ABC"),
+        ("cause", "CDE"),
+        ("type", "ABA"),
+        ("type", "SML"),
+        ("type", "CDC"),
+        ("category", ["active", "passive", "active"]),
+    ],
+)
+def test_letters_of_causes_and_types_censor_nothing(name, values):
+    table = pd.DataFrame({"hours": [1, 2, 3], name: [*values]})
+    options = {"time_unit": "hours", "from_state": "up"}
+    with pytest.warns(smxr.SmxrWarning, match=name):
+        assert smxr.read_log(table, **options)["next_state"].notna().all()
+    flagged = smxr.read_log(table.assign(broken=[1, 1, 0]), **options)
+    with pytest.warns(smxr.SmxrWarning) as caught:
+        smxr.read_log(table.assign(kaputt=[1, 1, 0]), **options)
+    options |= offered(caught[0].message, "columns")
+    for log in flagged, smxr.read_log(table.assign(kaputt=[1, 1, 0]), **options):
+        assert log["next_state"].isna().tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    "status", ["A,B,running", "A,C,censored", "N,S,censored", "F,F,C", "D,D,A"]
+)
+def test_a_letter_is_a_mark_only_in_a_known_coding(read, status):
+    rows = [f"{t},{mark}" for t, mark in enumerate(status.split(","), start=1)]
+    log = read("|".join(["hours,status", *rows]), from_state="up")
+    assert log["next_state"].isna().tolist() == [False, False, True]
+
+
+def late_lives(entry, end):
+    """Return lives that entered late, and their Kaplan-Meier value at 100.5."""
+    rng = np.random.default_rng(0)
+    life, first = np.ceil(100 * rng.weibull(3, 200)), rng.integers(0, 80, 200)
+    life, first = life[life > first], first[life > first]
+    last = np.minimum(life, first + rng.integers(10, 90, len(life)))
+    failed = last == life
+    value = np.prod(
+        [
+            1 - np.sum(failed & (last == t)) / np.sum((first < t) & (t <= last))
+            for t in np.unique(last[last <= 100])
+        ]
+    )
+    return pd.DataFrame({entry: first, end: last, "event": failed * 1}), value
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["entry_age,exit_age", "AgeAtStart,AgeAtEnd", "time,time2", "time1,time2"],
+)
+def test_ages_at_entry_and_exit_are_read(read, names):
+    table, expected = late_lives(*names.split(","))
+    log = read(table.to_csv(index=False), from_state="up")
+    assert reliability(log, 100.5) == pytest.approx(expected)
+
+
+def test_two_times_without_a_status_may_bound_a_failure(read):
+    with pytest.warns(smxr.SmxrWarning, match="between two times"):
+        read("time,time2|1,4|2,6", from_state="up")
+
+
+@pytest.mark.parametrize("name", ["hours", "duration", "time"])
+def test_advice_on_a_length_that_is_an_age_is_right_at_once(read, name):
+    table, expected = late_lives("age_at_entry", name)
+    text, entry = table.to_csv(index=False), {"elapsed": "age_at_entry"}
+    for columns in {}, {"duration": name}, entry | {"duration": name}:
+        log = follow(read, text, "columns", from_state="up", columns=columns)
+        assert reliability(log, 100.5) == pytest.approx(expected)
+
+
+def test_a_duration_that_is_never_below_the_entry_is_an_age(read):
+    table, expected = late_lives("seen", "duration")
+    with pytest.warns(smxr.SmxrWarning, match="taken as the age at exit"):
+        log = read(
+            table.to_csv(index=False), from_state="up", columns={"elapsed": "seen"}
+        )
+    assert reliability(log, 100.5) == pytest.approx(expected)
+    direct = table.assign(state="up", next_state="failed", elapsed=table["seen"])
+    with pytest.warns(smxr.SmxrWarning, match="subtract 'elapsed'"):
+        read_sojourn_table(direct, "h")

@@ -51,6 +51,7 @@ def test_a_column_that_splits_the_rows_is_the_identifier(read, name, dropped, or
     text = rows.sort_values(order).drop(columns=dropped).to_csv(index=False)
     expected = read(text, observed_until=300)
     found = read(text.replace("id", name, 1), observed_until=300)
+    assert found.pop(name).tolist() == expected["realization"].tolist()
     pd.testing.assert_frame_equal(found, expected)
 
 
@@ -214,6 +215,11 @@ def test_states_typed_as_floats_may_be_named_as_numbers(read):
         ("minutes_duration", 2),
         ("DurationSec", 1 / 30),
         ("min_duration", 120),
+        ("Downtime Min.", 2),
+        ("Duration (min.)", 2),
+        ("DURATIONMIN", 2),
+        ("duration_sec_total", 1 / 30),
+        ("duration_day_shift", 120),
     ],
 )
 def test_a_unit_anywhere_in_the_name(read, name, hours):
@@ -247,3 +253,51 @@ def test_two_dates_of_a_stop_with_unknown_names_are_offered_together(read):
     advice = offered(str(caught.value).partition("ended")[2], "columns")
     log = read(text, "days", between="up", **advice)
     assert log["duration"].tolist()[:3] == [1, 7, 3]
+
+
+def test_an_m_after_a_duration_is_reported(read):
+    text = "state,next_state,duration_m|up,down,120"
+    with pytest.warns(smxr.SmxrWarning, match="'duration_m' was read in hours"):
+        read(text)
+    assert read(text, "minutes")["duration"][0] == 120
+
+
+@pytest.mark.parametrize(
+    "names", ["site,machine", "site,pump", "site,Press", "Hall,machine"]
+)
+def test_a_second_identifier_of_stops_is_offered(read, names):
+    # Each of six machines stops for an hour in a hundred; those of a name at once.
+    rows = [
+        f"{site},M{k},{100 * i + 9 * k},{100 * i + 9 * k + 1},{'ab'[i % 2]}"
+        for i in range(4)
+        for site in "nsw"
+        for k in (1, 2)
+    ]
+    text = "|".join([f"{names},start,end,reason", *rows])
+    options = {"between": "up"}
+    with pytest.warns(smxr.SmxrWarning) as caught:
+        read(text, **options)
+    options |= offered(caught[0].message, "columns")
+    table = read(text, observed_until=319, **options)
+    assert table["realization"].nunique() == 6
+    assert set(table.query("state == 'up'").dropna()["duration"]) == {99}
+    assert {*names.split(",")} <= {*table}
+
+
+def test_a_machine_that_moves_to_another_site_keeps_its_history(read):
+    rows = [f"{'ns'[i > 2]},M{k},{9 * i},{9 * i + 1}" for i in range(6) for k in (1, 2)]
+    text = "|".join(["site,machine,start,end", *rows])
+    assert read(text, between="up", observed_until=50)["realization"].nunique() == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "role"),
+    [("count", [3, 1, 4, 1, 5], "count"), ("status", [1, 2, 2, 1, 2], "status")],
+)
+def test_a_covariate_stays_one_in_a_log_sorted_by_state(read, name, values, role):
+    rows = history(0).eval("duration = end - start").drop(columns=["start", "end"])
+    text = rows.assign(**{name: values * 8}).sort_values("state").to_csv(index=False)
+    with pytest.warns(smxr.SmxrWarning, match=rf"'{name}'.*\{{'{role}': None\}}"):
+        table = read(text)
+    expected = rows.query("state == 'a'")["duration"].mean()
+    assert mean_sojourn(table, "a") == pytest.approx(expected)

@@ -8,19 +8,25 @@ from smxr.io.event_log._log import Log, columns_argument
 from smxr.io.event_log._rows import Rows, of_next_row, of_previous_row
 from smxr.io.event_log.parsing._durations import read_durations
 from smxr.io.event_log.roles._advice import dated_columns
+from smxr.io.event_log.roles._ages import as_ages
 from smxr.io.event_log.roles._names import (
-    AGE_AT_ENTRY,
-    COUNT_NAMES,
     ENTRY_NAMES,
     FAILURE_COUNT,
     SURVIVOR_COUNT,
-    VAGUE_COUNT_NAMES,
     suggests_count,
     without_suffix,
 )
 from smxr.io.tabular._column_names import stem
 from smxr.io.tabular._column_values import scan_numbers
-from smxr.observations._table_checks import are_counts, evidence_against_elapsed, links
+from smxr.observations._counts_and_ages import (
+    AGE_AT_ENTRY,
+    COUNT_NAMES,
+    VAGUE_COUNT_NAMES,
+    are_counts,
+    numbers_rows,
+)
+from smxr.observations._histories import Jumps, doubt_of_counts
+from smxr.observations._table_checks import evidence_against_elapsed, links
 
 
 def _linked(log: Log, sojourns: Rows) -> Array:
@@ -95,12 +101,23 @@ def _find_count(log: Log, sojourns: Rows) -> None:
     groups = not _linked(log, sojourns).any()
     for name in sorted(names, key=lambda name: stem(name) not in COUNT_NAMES):
         counts, plain = _numbers(log, name), stem(name) == "count"
-        numbers_rows = len(counts) > 3 and (np.diff(counts) == 1).all()
         certain = plain or (stem(name) in COUNT_NAMES and log.of_lifetimes)
+        doubt = None
+        if certain and groups and are_counts(counts):
+            jumps = Jumps(sojourns.state, sojourns.next_state)
+            doubt = doubt_of_counts(jumps, counts[sojourns.row], sojourns.duration)
+            certain = not doubt or doubt.used
         if certain and groups and (are_counts(counts) or log.options.from_state):
             log.roles["count"] = [name]
+            if doubt:
+                warn(
+                    f"{log.table.source}: {show(name)} was taken as the number of "
+                    f"units in a row, though {doubt.reason}. Pass "
+                    f"{columns_argument(count=name)} to confirm it, or "
+                    "{'count': None} if it is a covariate."
+                )
             return
-        if plain or (groups and are_counts(counts) and not numbers_rows):
+        if plain or (groups and are_counts(counts) and not numbers_rows(counts)):
             warn(
                 f"{log.table.source}: each row was taken as one unit, and {show(name)} "
                 "was not used. If it counts the units that a row stands for, pass "
@@ -136,6 +153,7 @@ def _find_elapsed(log: Log, sojourns: Rows) -> None:
             _numbers(log, name)[sojourns.row],
             duration=sojourns.duration,
             after_jump=np.zeros(len(sojourns), dtype=bool),
+            jumps=Jumps(sojourns.state, sojourns.next_state),
         )
         if reason:
             warn(
@@ -164,10 +182,19 @@ def _warn_of_late_entry(log: Log, sojourns: Rows) -> None:
         ]
         name = next(iter(named), "")
         late = int(np.sum(_numbers(log, name) > 0)) if name else 0
-    if late:
-        warn(
-            f"{log.table.source}: {show(name)} is after 0 for {late:,} of the units, "
-            "which were taken to enter their state only then. If it is the time that "
-            f"they had already spent in it, pass {columns_argument(elapsed=name)}; if "
-            "not, {'elapsed': None}."
-        )
+    if not late:
+        return
+    advice = columns_argument(elapsed=name)
+    if log.has("duration") and not log.has("end"):
+        length = log.column("duration")
+        if not (as_ages(log, length) < as_ages(log, name)).any():
+            advice = (
+                f"{columns_argument(elapsed=name, end=length)} where {show(length)} "
+                "includes it, or else "
+                f"{columns_argument(elapsed=name, duration=length)}"
+            )
+    warn(
+        f"{log.table.source}: {show(name)} is after 0 for {late:,} of the units, which "
+        "were taken to enter their state only then. If it is the time that they had "
+        f"already spent in it, pass {advice}; if not, {{'elapsed': None}}."
+    )

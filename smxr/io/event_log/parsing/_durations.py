@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smxr._durations import as_durations, conversion, is_time_unit, seconds_in
-from smxr._errors import InputError, show
+from smxr._errors import InputError, show, warn
 from smxr._types import Array
 from smxr.io.event_log.roles._names import unit_in_name
 from smxr.io.tabular._column_values import require_numbers, scan_numbers
@@ -24,6 +24,11 @@ def read_durations(table: RawTable, name: str, time_unit: str) -> tuple[Array, f
         raise InputError(
             f"{table.source}: {show(name)} is in {show(unit)}, which is not clearly a "
             "unit of time. Spell it out in the file, as 'minutes' or 'months'."
+        )
+    if re.search(r"[ _][mM]\.?$", name) and not unit.startswith(("min", "mon")):
+        warn(
+            f"{table.source}: {show(name)} was read in {unit}. If its 'm' stands for "
+            "minutes or months, spell that out in the name."
         )
     factor = conversion(unit, time_unit)
     values, bad = numbers.values * factor, numbers.bad.copy()

@@ -9,12 +9,13 @@ from smxr._errors import InputError, listing, show, warn
 from smxr._types import Array
 from smxr.io.event_log._log import LabelColumn, Log, columns_argument
 from smxr.io.event_log._rows import Rows, of_next_row
-from smxr.io.event_log.roles._names import CAUSE_NAMES
+from smxr.io.event_log.roles._names import CAUSE_NAMES, FAILURE_CAUSE_NAMES, KIND_NAMES
 from smxr.io.tabular._column_names import stem
 from smxr.io.tabular._column_values import distinct
 from smxr.io.tabular._delimited_bulk import is_text
 from smxr.io.tabular._numbers import MISSING
 from smxr.observations._censoring_marks import (
+    SOUND,
     SUSPENDED,
     TWO_WAY_NAMES,
     as_word,
@@ -22,8 +23,10 @@ from smxr.observations._censoring_marks import (
     evidence_against,
     is_one_cause,
     is_vague,
+    leaves_no_doubt,
     role_of,
 )
+from smxr.observations._histories import Jumps, doubt_of_marks
 from smxr.observations._table_checks import MOST_STATUS_VALUES
 
 _FAILED = "failed"
@@ -74,23 +77,54 @@ def find_status(log: Log) -> None:
             holding = [name for name in log.free if named_by_user(log, name).any()]
         log.roles["status"] = (holding or names)[:1]
     elif log.options.from_state and not log.has("next_state"):
-        coded = [
-            name
-            for name in names
-            if _marks(log, name, role_of(name) or "status", surely=True) is not None
-            and (role_of(name) or not all(map(str.isdigit, _words(log, name))))
-        ]
-        for name in (coded or names)[:1]:
-            log.roles[role_of(name) or "status"] = [name]
-            _warn_if_two_way(log, name)
-        if len(rivals := [name for name in coded if role_of(name)]) > 1:
-            warn(
-                f"{log.table.source}: of {listing(rivals)}, the first was taken to "
-                "tell which units failed. Choose one, as in "
-                f"{columns_argument(**{str(role_of(rivals[1])): rivals[1]})}."
-            )
-        if not names:
-            _warn_of_unused_flags(log)
+        _find_status_of_lives(log, names)
+
+
+def _find_status_of_lives(log: Log, names: list[str]) -> None:
+    """Choose among the columns that are called like a status, the likeliest first."""
+    coded = [name for name in names if _is_coded(log, name)]
+    outcomes = [n for n in names if stem(n) not in FAILURE_CAUSE_NAMES + KIND_NAMES]
+    causes = [name for name in names if stem(name) in FAILURE_CAUSE_NAMES]
+    if chosen := (coded or outcomes)[:1]:
+        log.roles[role_of(chosen[0]) or "status"] = chosen
+        _warn_if_two_way(log, chosen[0])
+    elif not causes or _unused_flags(log, causes):
+        _warn_of_unused_flags(log, _unused_flags(log, names) + names)
+    else:
+        _take_causes(log, causes[0])
+    if len(rivals := [name for name in coded if role_of(name)]) > 1:
+        warn(
+            f"{log.table.source}: of {listing(rivals)}, the first was taken to tell "
+            "which units failed. Choose one, as in "
+            f"{columns_argument(**{str(role_of(rivals[1])): rivals[1]})}."
+        )
+
+
+def _is_coded(log: Log, name: str) -> bool:
+    """Tell whether a column that is called like a status tells failure from survival.
+
+    A kind of unit may be a number, a letter or a word such as 'active'.
+    """
+    words = _words(log, name)
+    marks = _marks(log, name, role_of(name) or "status", surely=True)
+    if marks is None or role_of(name):
+        return marks is not None
+    if stem(name) in KIND_NAMES and {*words} != {"f", "s"}:
+        telling = np.array(words)[marks] if marks.any() else words
+        return any(len(word) > 1 and word not in SOUND for word in telling)
+    return not all(map(str.isdigit, words))
+
+
+def _take_causes(log: Log, name: str) -> None:
+    """Make a column of causes the status, though it has no usual word for survival."""
+    log.roles["status"] = [name]
+    if _marks(log, name, "status", surely=True) is None and "" not in _words(log, name):
+        log.options = replace(log.options, censored_as=[])
+        warn(
+            f"{log.table.source}: each of {listing(log.labels(name).present)} in "
+            f"{show(name)} was taken as a cause of failure. Pass those that mean "
+            "censored as censored_as=[...], or censored_as=[] if none does."
+        )
 
 
 def _take_plus_marks(log: Log) -> bool:
@@ -120,10 +154,15 @@ def _warn_if_two_way(log: Log, name: str) -> None:
         )
 
 
-def _warn_of_unused_flags(log: Log) -> None:
+def _unused_flags(log: Log, besides: list[str]) -> list[str]:
+    """List the other columns that may be a status, the likeliest first."""
     few = [n for n in log.free if 1 < len(log.labels(n).texts) <= MOST_STATUS_VALUES]
-    if flags := [name for name in few if _may_be_status(log, name)]:
-        flags.sort(key=lambda name: not _speaks_of_outcomes(log, name))
+    flags = [name for name in few if name not in besides and _may_be_status(log, name)]
+    return sorted(flags, key=lambda name: not _speaks_of_outcomes(log, name))
+
+
+def _warn_of_unused_flags(log: Log, flags: list[str]) -> None:
+    if flags:
         first = stem(flags[0])
         marks_survivors = _OF_SURVIVAL.search(first) and "status" not in first
         role = "censored" if marks_survivors else "status"
@@ -276,6 +315,14 @@ def with_suggested_marks(log: Log, rows: Rows) -> Rows:
             next_state=next_state,
             later_state=later_state,
         )
+        ordered = rows.timed or not log.names_next_states
+        if not (reason or ordered or leaves_no_doubt(name, _words(log, name))):
+            reason = doubt_of_marks(
+                Jumps(rows.state, next_state),
+                marked,
+                unit=rows.realization,
+                last=~rows.followed,
+            )
         if not reason:
             log.roles[role] = [name]
             _warn_if_two_way(log, name)

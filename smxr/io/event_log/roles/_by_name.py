@@ -9,13 +9,15 @@ from smxr._durations import is_time_unit
 from smxr._errors import InputError, listing, show, warn
 from smxr.io.event_log._log import Log, Roles, columns_argument
 from smxr.io.event_log.roles._advice import dated_columns, other_layouts
+from smxr.io.event_log.roles._ages import check_age_at_exit, find_ages
+from smxr.io.event_log.roles._identifier import join_identifiers
 from smxr.io.event_log.roles._names import (
-    COUNT_NAMES,
     LIFETIME_NAMES,
     NEED_A_UNIT,
     OTHER_STATE_NAMES,
     ROLE_NAMES,
     TIME_ROLES,
+    names_a_group,
     names_an_object,
     suggests_identifier,
     suggests_length,
@@ -28,6 +30,7 @@ from smxr.io.tabular._column_values import scan_numbers
 from smxr.io.tabular._header import is_date
 from smxr.io.tabular._time_columns import find_time_columns, first_cell, is_clock
 from smxr.observations._censoring_marks import as_word, is_plain, says_censored
+from smxr.observations._counts_and_ages import COUNT_NAMES
 
 # A log that has one of these states does not hold stops alone.
 _RUNNING = re.compile(r"up|on|ok|run|running|normal|work.*|operat.*|produc.*")
@@ -50,6 +53,8 @@ def find_roles(log: Log) -> None:
     used = [name for names in log.roles.values() for name in names]
     if twice := [name for name in used if used.count(name) > 1]:
         raise InputError(f"columns names {show(twice[0])} twice. Give it one role.")
+    if len(log.roles.get("realization", [])) > 1:
+        join_identifiers(log)
     needless = _needless_roles(log)
     for role, known in ROLE_NAMES.items():
         if role not in needless:
@@ -159,6 +164,8 @@ def _find_identifier(log: Log) -> None:
     """Go by the name alone, in a layout whose rows cannot show what is one history."""
     fits = suggests_identifier if log.options.from_state else names_an_object
     names = [name for name in log.free if fits(name) and stem(name) != "number"]
+    if log.options.from_state and not log.has("start"):  # No overlap could disprove it.
+        names = [name for name in names if not names_a_group(name)]
     # A column with one value, such as the site, is no rival of one with several.
     names = [name for name in names if len(log.labels(name).texts) > 1] or names
     grouped = log.has("count") or any(stem(name) in COUNT_NAMES for name in log.free)
@@ -187,10 +194,13 @@ def _find_times(log: Log) -> None:
     _date_clocks(log)
     lengths = ("", *ROLE_NAMES["duration"].split())
     in_units = [n for n in log.free if unit_in_name(n) and without_unit(n) in lengths]
+    if log.of_lifetimes:
+        find_ages(log)
     if log.is_open("duration") and not (log.has("end") or log.options.visits):
         log.roles["duration"] = in_units[:1]
     if log.of_lifetimes:
         _find_lifetime(log)
+        check_age_at_exit(log)
     if log.is_open("start") and log.is_open("time"):
         _find_moments(log)
     if log.options.visits:

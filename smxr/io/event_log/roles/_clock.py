@@ -9,10 +9,11 @@ from smxr._errors import show, warn
 from smxr._types import Array
 from smxr.io.event_log._log import Log, columns_argument
 from smxr.io.event_log.roles._identifier import candidates, groups_of, take_identifier
-from smxr.io.event_log.roles._names import COUNT_NAMES, suggests_identifier
+from smxr.io.event_log.roles._names import suggests_identifier
 from smxr.io.tabular._column_names import stem
 from smxr.io.tabular._column_values import scan_numbers
 from smxr.observations._censoring_marks import role_of
+from smxr.observations._counts_and_ages import COUNT_NAMES
 
 # Growth counts if durations in random order would show it less often than this; or, if
 # every history also begins at 0, less often than that.

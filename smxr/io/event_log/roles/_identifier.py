@@ -10,9 +10,14 @@ from smxr._errors import InputError, listing, show, warn
 from smxr._types import Array
 from smxr.io.event_log._log import Log, columns_argument
 from smxr.io.event_log._rows import Rows
-from smxr.io.event_log.roles._names import names_an_object, suggests_identifier
+from smxr.io.event_log.roles._names import (
+    names_a_group,
+    names_an_object,
+    suggests_identifier,
+)
 from smxr.io.tabular._delimited_bulk import is_text
 from smxr.observations._censoring_marks import role_of
+from smxr.observations._visit_units import possible_units
 
 # So many faults do not all vanish by chance when the rows are split by a covariate.
 _CONVINCING_FAULTS = 5
@@ -48,8 +53,10 @@ class _Faults(NamedTuple):
 
 def candidates(log: Log) -> list[str]:
     """List the free columns that could be identifiers, the likeliest first."""
-    if not log.is_open("realization"):
-        return []
+    return _label_columns(log) if log.is_open("realization") else []
+
+
+def _label_columns(log: Log) -> list[str]:
     names = []
     for name in log.free:
         first = log.table.cells[name][:_SAMPLE]
@@ -62,6 +69,18 @@ def candidates(log: Log) -> list[str]:
 def groups_of(log: Log, name: str) -> Array:
     """Number the rows by their label in a column."""
     return log.labels(name).codes.astype(np.intp)
+
+
+def join_identifiers(log: Log) -> None:
+    """Make one column of those that name a realization together, as 'north/M1'."""
+    names = log.roles["realization"]
+    first, *others = (
+        pd.Series(np.array(texts, dtype=object)[codes])
+        for codes, texts in map(log.labels, names)
+    )
+    name = " + ".join(names)
+    log.table.cells[name] = first.str.cat(others, "/").fillna("").to_numpy(object)
+    log.roles["realization"] = [name]
 
 
 def take_identifier(log: Log, name: str, *, certain: bool) -> None:
@@ -108,13 +127,105 @@ def find_identifier(log: Log, rows: Rows, *, rounding: float) -> None:
             )
         if faults or concurrent or _looks_like_one(log, name):
             doubtful.append(name)
+    if log.options.visits and not doubtful:
+        groups = {name: groups_of(log, name) for name in names}
+        doubtful = possible_units(groups, time=rows.start, state=rows.state)
     if doubtful:
+        first = doubtful[0]
+        rows = replace(rows, realization=groups_of(log, first))
+        further = _further_identifiers(log, rows, first, rounding)
+        chosen = [first, *filter(names_an_object, further)][:2]
         warn(
             f"{log.table.source} was not split into histories by {listing(doubtful)}. "
             "If the rows are of several objects, pass "
-            f"{columns_argument(realization=doubtful[0])}; if of one, "
+            f"{columns_argument(realization=chosen)}; if of one, "
             "{'realization': None}."
         )
+
+
+def warn_of_second_identifier(log: Log, rows: Rows, *, rounding: float) -> None:
+    """Name a column that tells apart objects of one name, such as their site."""
+    if "realization" in log.given or not log.has("realization"):
+        return
+    first = log.column("realization")
+    if names := _further_identifiers(log, rows, first, rounding):
+        warn(
+            f"{log.table.source} was split into histories by {show(first)}, but not by "
+            f"{listing(names)}. If it takes both to name an object, pass "
+            f"{columns_argument(realization=[first, names[0]])}; if not, "
+            f"{columns_argument(realization=first)}."
+        )
+
+
+def _further_identifiers(
+    log: Log, rows: Rows, first: str, rounding: float
+) -> list[str]:
+    """List the columns that split the histories of `first` into several at a time.
+
+    Stops and visits may be merged without any fault, so there the names are enough.
+    """
+    names = [] if log.options.from_state or not rows.timed else _label_columns(log)
+    if not names:
+        return []
+    # The rows of the first realizations, whole, since the file may be sorted by site.
+    sizes = np.bincount(rows.realization)
+    rows = rows.take((sizes.cumsum() - sizes < _SAMPLE)[rows.realization])
+    merged, found = _faults(log, rows, rounding), []
+    for name in names:
+        named = names_an_object(name) or names_a_group(first)
+        if not (named or merged.any):
+            continue
+        own = pd.factorize(log.table.cells[name][rows.row], use_na_sentinel=False)[0]
+        group = rows.realization * (own.max() + 1) + own
+        split = _faults(log, replace(rows, realization=group), rounding)
+        before, after = (k.conflicts + k.repeats for k in (merged, split))
+        mends = before >= _CONVINCING_FAULTS and after <= _FAULTS_LEFT * before
+        may_hide = log.options.of_stops or log.options.visits or after < before
+        splits = len(rows) / 2 <= split.pairs < merged.pairs
+        if splits and (mends or (named and may_hide)) and _side_by_side(rows, own):
+            found.append(name)
+    return found
+
+
+def _side_by_side(rows: Rows, group: Array) -> bool:
+    """Tell whether groups overlap in a realization, and are more than its states."""
+    parts = pd.DataFrame({"start": rows.start, "state": rows.state}).groupby(
+        [rows.realization, group]
+    )
+    if np.ptp(rows.state) and parts["state"].nunique().max() == 1:
+        return False
+    periods = parts["start"].agg(["min", "max"]).sort_values("min")
+    return bool((periods["min"] < periods["max"].groupby(level=0).shift()).any())
+
+
+def drop_identifier_of_lives(log: Log, rows: Rows, *, rounding: float) -> bool:
+    """Give up an identifier under which lives overlap; tell if that was done.
+
+    A life without an end overlaps all later ones. Where rows are parts of one life, the
+    identifier is needed, and an overlap is a fault of the file.
+    """
+    guessed = log.has("realization") and "realization" not in log.given
+    if not (log.options.from_state and guessed and rows.timed):
+        return False
+    rows = rows.take(np.lexsort((rows.duration, rows.start, rows.realization)))
+    pair, margin = rows.followed[:-1], rounding + rows.float_error
+    step = np.diff(rows.start)
+    gap = step - np.nan_to_num(rows.duration[:-1], nan=np.inf)
+    overlaps = pair & (gap < -margin)
+    parts = pair & rows.censored[:-1] & (np.abs(gap) <= margin)
+    if log.has("next_state") and rows.censored.any():  # A row for each possible jump.
+        parts |= pair & (step == 0) & (np.diff(rows.duration) == 0)
+    if overlaps.sum() <= parts.sum():
+        return False
+    (name,) = log.roles.pop("realization")
+    note = f"Lives with one {show(name)} overlap, so each row was taken as a unit."
+    log.notes.append(note)
+    if not names_a_group(name):
+        warn(
+            f"{log.table.source}: {note} Pass columns={{'realization': None}} to "
+            f"confirm it, or {columns_argument(realization=name)} to find the overlaps."
+        )
+    return True
 
 
 def _looks_like_one(log: Log, name: str) -> bool:

@@ -10,6 +10,7 @@ from smxr.io.event_log._log import Roles
 from smxr.io.tabular._column_names import key, stem
 from smxr.io.tabular._time_columns import TIME_NAMES
 from smxr.observations._censoring_marks import role_of
+from smxr.observations._counts_and_ages import COUNT_NAMES
 
 Columns: TypeAlias = Mapping[str, str | Sequence[str] | None]
 
@@ -58,11 +59,15 @@ LIFETIME_NAMES = (
 NEED_A_UNIT = ("tofailure", "survival", "followup", "operating")
 # These tell the header of life data, which may look like a row of units.
 LIFETIME_HEADER_NAMES = {*LIFETIME_NAMES.split(), "hours", "days", "months", "years"}
-CAUSE_NAMES = "state result type category cause failurecause failuremode mode reason"
+# Names of a column that may tell how a life ended: an outcome, a cause of failure, or
+# a kind, which is as often that of the unit.
+FAILURE_CAUSE_NAMES = ("cause", "failurecause", "failuremode", "mode", "reason")
+KIND_NAMES = ("type", "category")
+CAUSE_NAMES = " ".join(("state", "result", *FAILURE_CAUSE_NAMES, *KIND_NAMES))
 ENTRY_NAMES = ("entry", "tstart")
-AGE_AT_ENTRY = re.compile("entry|^enter$|^t0$|trunc|^age(at)?start|^(start|initial)age")
-COUNT_NAMES = ("count", "counts", "qty", "quantity", "numberinstate", "numberofunits")
-VAGUE_COUNT_NAMES = ("n", "number", "freq", "frequency", "units", "weight", "weights")
+AGE_AT_EXIT = re.compile(
+    "(?:exit|end|stop|final|death|failure)age|age(?:at)?(?:exit|end|stop|death|failure)"
+)
 # Whole names, as keys, of columns that may count a row's failures or its survivors.
 _NUMBER_OF = "(?:(?:n|no|num|number)(?:of)?)?"
 FAILURE_COUNT = re.compile(_NUMBER_OF + "(?:fail(?:ed|s|ures?)|events?|deaths?|died)")
@@ -74,8 +79,15 @@ _OBJECT_NAMES = (
     "truck aircraft server host system line station site plant ticket incident issue "
     "order job customer person individual caseconcept"
 )
+# Many lives share one of these.
+_GROUP_NAMES = "line station site plant order job customer batch lot model type group"
 _WORD_BREAK = re.compile(
     r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?i:(?<=[a-z])(?=(?:minutes|hours|days)$))"
+)
+# An abbreviated unit right after the word for a time, as in 'DURATIONMIN'.
+_SHORT_UNIT = re.compile(
+    r"(?:duration|time|length|life)[ _]?(ms|secs?|mins?|hrs?|yrs?)(?![a-z])",
+    re.IGNORECASE,
 )
 _LENGTH = re.compile(
     r"duration|downtime|uptime|runtime|repairtime|^(?:ttr|length|dur)$"
@@ -98,7 +110,7 @@ def check_columns(columns: Columns | None) -> Roles:
             )
         many = isinstance(names, list | tuple)
         listed = list(names or []) if many or names is None else [names]
-        if len(listed) > 1 and role not in TIME_ROLES:
+        if len(listed) > 1 and role not in (*TIME_ROLES, "realization"):
             raise InputError(
                 f"columns gives {show(names)} for '{role}'. Name only one."
             )
@@ -132,9 +144,10 @@ def unit_in_name(name: str) -> str | None:
     A singular or a short form counts only after another word: 'day' and 'min_length'
     have no unit.
     """
-    words = _WORD_BREAK.split(name.strip("_"))
+    words = _WORD_BREAK.split(re.sub(r"\.[)\]]$", "", name).strip("_."))
     plurals = [word for word in words if len(word) > 3 and word[-1] in "sS"]
-    return next(filter(is_time_unit, words[1:][-1:] + plurals), None)
+    short = _SHORT_UNIT.findall(name)
+    return next(filter(is_time_unit, words[1:][-1:] + plurals + short), None)
 
 
 def without_unit(name: str) -> str:
@@ -155,10 +168,18 @@ def suggests_count(name: str) -> bool:
     return first in ("n", "num", "number") or last in (*COUNT_NAMES, "failures")
 
 
+def _thing(name: str) -> str:
+    return re.sub(r"(?<=...)(number|num|key|code|tag)$", "", without_suffix(name))
+
+
 def names_an_object(name: str) -> bool:
     """Tell whether a column is called like a thing that has a history of its own."""
-    word = re.sub(r"(?<=...)(number|num|key|code|tag)$", "", without_suffix(name))
-    return word in f"{_OBJECT_NAMES} {ROLE_NAMES['realization']}".split()
+    return _thing(name) in f"{_OBJECT_NAMES} {ROLE_NAMES['realization']}".split()
+
+
+def names_a_group(name: str) -> bool:
+    """Tell whether a column is called like a place or a batch of many units."""
+    return _thing(name) in _GROUP_NAMES.split()
 
 
 def suggests_identifier(name: str) -> bool:
