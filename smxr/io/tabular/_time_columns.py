@@ -427,7 +427,7 @@ def _to_utc(
     earlier, later = np.minimum(summer, winter), np.maximum(summer, winter)
     days = times[rows[twice]].astype("datetime64[D]")
     for night in (twice[days == day] for day in np.unique(days)):
-        back = np.flatnonzero(np.diff(times[rows[night]]) <= np.timedelta64(0))
+        back = np.flatnonzero(np.diff(times[rows[night]]) <= np.timedelta64(0, "s"))
         if not series or len(back) != 1:
             raise table.error(
                 name,
