@@ -40,17 +40,19 @@ def at_common_times(variables: list[xr.DataArray]) -> list[xr.DataArray]:
     if not lazy and not _differently_valid(arrays):
         return variables
     try:
-        times = variables[0][time]
-        axis = on_time_axis(times, None)[1]
+        times = variables[0][time].rename("row")
+        rows, axis = on_time_axis(times.copy(data=np.arange(times.size)), None)
     except InputError:  # Classes need no step; `identify` will say what is wrong.
         return variables
-    if not axis.times.variable.equals(times.variable):  # Not in order of time.
-        return variables
+    order = rows.values
+    if shuffled := (np.diff(order) < 0).any():
+        arrays = [array[..., order] for array in arrays]
     joined = _joined_lazily(axis, arrays) if lazy else _joined(axis, *arrays)
     result = list(variables)
     for k, template, old, new in zip(timed, together, arrays, joined, strict=True):
         if new is not old:
-            changed = template.copy(deep=False, data=new)
+            as_given = new[..., np.argsort(order)] if shuffled else new
+            changed = template.copy(deep=False, data=as_given)
             result[k] = changed.transpose(*variables[k].dims, ...)
     return result
 

@@ -1,7 +1,8 @@
 """The step at which a record was measured, judged from the times of valid samples.
 
-An era is a stretch in which the spacing of samples repeats. Samples that are missing
-at random make no era, and so cannot pass for a coarser step.
+An era is a stretch in which the spacing of samples repeats, or keeps coming back to
+the same shortest one. Its step is its time divided by its steps, so no time is gained
+or lost. Samples that are missing at random cannot pass for a coarser step.
 """
 
 from collections.abc import Iterable
@@ -9,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smxr._ragged import group_starts
 from smxr._types import Array
 
 JITTER = 0.1  # Spacings within this share of each other are one step; months differ so.
@@ -21,9 +23,17 @@ _FEWEST_REPEATS = 3  # Enough if the record has no other spacing at all.
 _LONGEST_BURST, _BURST_PAUSE = 3, 3
 # An era with this share of the record sets the step. Smaller ones have their own step
 # bridged, which misses their short sojourns, but too few to move a mean by 2%.
-_SUBSTANTIAL = 0.1
-# Without an era, the commonest spacing must hold this share to be a step at all.
+SUBSTANTIAL = 0.1
+# Where spacings do not repeat, one must hold this share to be a step at all.
 _LEAST_USUAL = 1 / 3
+# Uneven spacings are judged so many at a time, but for the `_STRAY` shortest, which may
+# be special reports. With half the samples missing, one stretch in millions is fooled.
+_STRETCH, _STRAY = 32, 2
+_STRIDE = 8  # Between stretches: the spacings that an era may lose at each end.
+LONGEST_PAUSE = 4  # Steps of an era, as a night among three-hourly reports.
+# Times that are up to 0.3 steps off their own gather so closely. Events hardly ever do.
+_LEAST_GATHERING = 0.5
+_SHORTEST_MONTH = 28  # Days. Months and years keep their mean length.
 
 
 class MeasuredStep(NamedTuple):
@@ -35,12 +45,13 @@ class MeasuredStep(NamedTuple):
 
 
 def measured_step(
-    offset: Array, valid: Iterable[Array], preferred: float | None = None
+    offset: Array, valid: Iterable[Array], day: float, preferred: float | None = None
 ) -> MeasuredStep:
     """Find the coarsest step at which a substantial part of any series was measured.
 
     `offset` has the rising times of the axis, and `valid` a mask of them for each
-    series. A `preferred` step is taken if any of them was measured at it.
+    series. `day` is in the same unit. A `preferred` step is taken if any of them was
+    measured at it.
     """
     columns = [index for mask in valid if len(index := np.flatnonzero(mask)) > 1]
     columns = columns or [np.arange(len(offset))]
@@ -48,7 +59,8 @@ def measured_step(
     usual = commonest(np.diff(offset))
     if not fits_step(offset, usual):
         usual = commonest(np.concatenate(spacings))
-    eras = [_era_steps(spacing) for spacing in spacings]
+    even = [_even_eras(spacing) for spacing in spacings]
+    eras = [_with_uneven_eras(*each) for each in zip(even, spacings, strict=True)]
     # The step of each spacing: its era's, or the usual one, or 0 for a gap.
     steps = [
         np.where(era > 0, era, usual * alike(spacing, usual))
@@ -62,7 +74,7 @@ def measured_step(
 
     if preferred and time_at(preferred):
         step = preferred
-    elif not any(era.any() for era in eras):
+    elif not any(map(np.any, eras)):
         step = usual if _is_step(usual, np.concatenate(spacings)) else np.nan
     else:
         covered = max(s[k > 0].sum() for s, k in zip(spacings, steps, strict=True))
@@ -70,9 +82,19 @@ def measured_step(
         while True:  # From the coarsest down; the finest needs no share.
             step = commonest(left[left >= left.max() * (1 - 2 * JITTER)])
             left = left[left < step * (1 - JITTER)]
-            if time_at(step) >= _SUBSTANTIAL * covered or not left.any():
+            if time_at(step) >= SUBSTANTIAL * covered or not left.any():
                 break
-        step = usual if alike(step, usual) else step
+        if alike(rows := np.diff(offset), step).all():
+            step = _mean_step(rows, np.ones(len(rows), dtype=bool), usual, day)
+        else:
+            own = alike(np.concatenate(steps), step)
+            step = _mean_step(np.concatenate(spacings), own, step, day)
+        if not (
+            any(map(np.any, even))
+            or _is_step(usual, np.concatenate(spacings))
+            or all(gathering(offset[k], step) >= _LEAST_GATHERING for k in columns)
+        ):
+            step = np.nan
     coarser = np.zeros(len(offset))
     for index, spacing, era in zip(columns, spacings, eras, strict=True):
         slow = era > step * (1 + JITTER)
@@ -88,6 +110,11 @@ def alike(spacing: Array | float, step: Array | float) -> Array:
 def fits_step(offset: Array, step: float) -> bool:
     """Tell whether no two times are closer than a step, so that all can be kept."""
     return bool((np.diff(offset) >= (1 - JITTER) * step).all())
+
+
+def gathering(offset: Array, step: float) -> float:
+    """Return how closely times gather at one phase of `step`, from 0 to 1."""
+    return float(abs(np.exp(2j * np.pi * offset / step).mean()))
 
 
 def commonest(spacing: Array) -> float:
@@ -110,8 +137,59 @@ def _is_step(step: float, spacing: Array) -> bool:
     return bool(alike(spacing, step).mean() >= _LEAST_USUAL or on_lattice.all())
 
 
-def _era_steps(spacing: Array) -> Array:
-    """Return, for each spacing, the step of the era that it lies in; 0 if in none."""
+def _mean_step(spacing: Array, own: Array, step: float, day: float) -> float:
+    """Divide the time in the `own` spacings by the rough `step`s that they hold.
+
+    The result divides a day, or is whole days, if the times allow that.
+    """
+    stretches, spacing = (
+        np.count_nonzero(np.diff(own, prepend=False) & own),
+        spacing[own],
+    )
+    count = np.rint(spacing / step)
+    if not alike(count.sum() * step, spacing.sum()):  # Bursts that fill half a step.
+        return step
+    exact = float(np.median(spacing[count > 0] / count[count > 0]))
+    if (abs(spacing - count * exact) <= 1e-6 * exact).mean() >= 1 - JITTER:
+        return exact  # A late report now and then moves nothing.
+    mean = float(spacing.sum() / count.sum())
+    whole = day / round(day / mean) if mean < day else day * round(mean / day)
+    # Each unbroken stretch may begin early and end late by as much as a spacing is off.
+    slack = 2 * stretches * abs(spacing - count * mean).max() / count.sum()
+    is_round = abs(whole - mean) <= slack and mean < _SHORTEST_MONTH * day
+    return whole if is_round else mean
+
+
+def _with_uneven_eras(even: Array, spacing: Array) -> Array:
+    """Add to the `even` eras those of a schedule, of jitter, or with many gaps.
+
+    A stretch is one if its shortest spacing is also a usual one. Reports at 6, 12 and
+    18 h are then four steps a day, and those at 7, 14 and 21 h are three.
+    """
+    if even.all() or len(spacing) < _STRETCH:
+        return even
+    last = len(spacing) - _STRETCH
+    index = np.append(np.arange(0, last, _STRIDE), last)[:, None] + np.arange(_STRETCH)
+    index = index[~(even > 0)[index].all(axis=1)]
+    own = spacing[index]
+    shortest = np.partition(own, _STRAY)[:, _STRAY, None]
+    single = np.rint(own / shortest - 1e-9) == 1
+    found = single.mean(axis=1) >= _LEAST_USUAL
+    index, own, single = index[found], own[found], single[found]
+    step = own.mean(axis=1, where=single, keepdims=True)
+    for _ in range(2):  # The first count of steps rests on the short spacings alone.
+        count = np.rint(own / step)
+        count[count > LONGEST_PAUSE] = 0
+        step = (np.vecdot(own, count > 0) / count.sum(axis=1))[:, None]
+    uneven = np.zeros(len(spacing))
+    np.maximum.at(uneven, index.ravel(), (step * (count > 0)).ravel())
+    steps = np.where(even > 0, even, uneven)
+    # Among times that mostly follow no step, a few stretches pass by chance.
+    return steps if (steps > 0).mean() >= _LEAST_USUAL else even
+
+
+def _even_eras(spacing: Array) -> Array:
+    """Return, for each spacing, the step at which it repeats; 0 if it does not."""
     if len(spacing) >= _FEWEST_REPEATS and alike(spacing, spacing[0]).all():
         return spacing
     steps = np.zeros(len(spacing))
@@ -130,5 +208,7 @@ def _era_steps(spacing: Array) -> Array:
         inside = np.flatnonzero(np.cumsum(depth)[:-1])
         # The last spacings of an era begin no cycle, so each takes the one it ends.
         start = first[long][np.searchsorted(first[long], inside, side="right") - 1]
-        steps[inside] = cycles[np.maximum(inside - period + 1, start)].sum(axis=1)
+        cycle = cycles[np.maximum(inside - period + 1, start)].sum(axis=1)
+        era = np.cumsum(group_starts(start)) - 1
+        steps[inside] = (np.bincount(era, cycle) / np.bincount(era))[era]
     return steps

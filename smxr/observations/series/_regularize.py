@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smxr._durations import conversion
+from smxr._durations import as_durations, conversion
 from smxr._errors import InputError
 from smxr._limits import MAX_PATH_SAMPLES
 from smxr._types import Array, Duration
@@ -17,6 +17,7 @@ from smxr.observations._time_axis import (
     local_times,
     on_time_axis,
 )
+from smxr.observations.series._find_step import gathering
 from smxr.observations.series._sampling import (
     Sampling,
     find_sampling,
@@ -50,6 +51,7 @@ def regularize(data: _Data, step: Duration | None = None) -> _Data:
     The same type as `data`
         With a time for every step, and NaN where no sample is near. The steps fall on
         the times at which most samples were taken, such as 50 minutes past the hour.
+        Samples that follow a zone's summer time keep their local hour.
 
     Examples
     --------
@@ -95,6 +97,8 @@ def _regular_dataset(data: xr.Dataset, step: Duration | None) -> xr.Dataset:
         for mask in _valid_masks(array.transpose(..., axis.dim), read=step is None)
     ]
     sampling = find_sampling(axis, valid, length)
+    if wall := _on_wall_clock(axis, sampling.step):
+        axis, sampling = wall, find_sampling(wall, valid, sampling.step)
     slots = _slots(axis, sampling, valid)
     if slots.slot[-1] >= MAX_PATH_SAMPLES:
         raise InputError(
@@ -112,7 +116,8 @@ def _regular_dataset(data: xr.Dataset, step: Duration | None) -> xr.Dataset:
         if name != axis.times.name
     }
     coords = {k: regular.pop(k) for k in list(regular) if k in data.coords}
-    coords[axis.times.name] = _every_time(axis, sampling.step, slots)
+    times = _every_time(axis, sampling.step, slots)
+    coords[axis.times.name] = _in_utc(times) if wall else times
     result = data.drop_vars(along).assign_coords(coords).assign(regular)
     return result[list(data.data_vars)].assign_coords(result.coords)
 
@@ -129,6 +134,28 @@ def _valid_masks(array: xr.DataArray, *, read: bool) -> list[Array]:
     if array.chunks is None:
         return valid_masks(array.values)
     return valid_masks(array.data) if read and not is_grid else []
+
+
+def _on_wall_clock(axis: TimeAxis, step: float) -> TimeAxis | None:
+    """Return the axis in local time, if the samples follow its summer time."""
+    local = local_times(axis.times)
+    if not isinstance(local, pd.Series):
+        return None
+    times = axis.times.copy(data=local.dt.tz_localize(None).to_numpy())
+    ahead = as_durations(times.values - axis.times.values, axis.unit, "time")
+    wall = TimeAxis(times, axis.unit, axis.offset + ahead - ahead[0])
+    if not (np.diff(wall.offset) > 0).all():
+        return None
+    closer = gathering(wall.offset, step) - gathering(axis.offset, step)
+    return wall if closer > 1e-9 else None
+
+
+def _in_utc(times: xr.Variable) -> xr.Variable:
+    """Undo `_on_wall_clock`; an hour that comes twice is taken the first time."""
+    local = pd.DatetimeIndex(times.values).tz_localize(
+        times.attrs["timezone"], np.ones(times.size, dtype=bool), "shift_forward"
+    )
+    return times.copy(data=local.tz_convert(None).to_numpy())
 
 
 def _slots(axis: TimeAxis, sampling: Sampling, valid: list[Array]) -> Slots:

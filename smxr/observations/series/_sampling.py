@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smxr._durations import duration, seconds_in
+from smxr._durations import conversion, duration, seconds_in
 from smxr._errors import InputError, show, warn
 from smxr._types import Array, DuckArray, Duration
 from smxr.observations._time_axis import STEP_ATTRIBUTE, TimeAxis
@@ -19,6 +19,7 @@ from smxr.observations.series._find_step import (
     measured_step,
 )
 from smxr.observations.series._slots import Slots
+from smxr.observations.series._thin_eras import scheduled_pauses, sparse_era
 
 # A lazy array up to this size, 80 years of ten-minute rows, is inspected whole when it
 # is computed. A larger one would have to be read twice, or held in memory.
@@ -26,6 +27,8 @@ _SMALL_SIZE = 1 << 22
 # Stations each have their own times, and all are looked at. A grid's cells share
 # theirs, and a few tell them without slowing the scan.
 _MOST_STATIONS, _PROBED_CELLS = 100, 8
+# If those cells are all empty, as on land, so many times show which others have data.
+_PROBED_TIMES = 128
 _FEWEST_TO_JUDGE = 12  # Valid samples in a chunk; fewer may be evenly spaced by chance.
 
 
@@ -71,10 +74,24 @@ def is_small(values: DuckArray) -> bool:
 def valid_masks(values: DuckArray) -> list[Array]:
     """Return the distinct patterns of valid samples in some cells of (..., times)."""
     *shape, times = values.shape
-    if (cells := math.prod(shape)) > _MOST_STATIONS:
-        some = np.linspace(0, cells - 1, _PROBED_CELLS + 2).astype(int)[1:-1]
-        values = np.stack([values[np.unravel_index(cell, shape)] for cell in some])
-    valid = ~pd.isna(np.asarray(values)).reshape(-1, times)
+    if (cells := math.prod(shape)) <= _MOST_STATIONS:
+        return _distinct_masks(values)
+    if masks := _probe(values, np.arange(cells)):
+        return masks
+    # Evenly spaced times could all fall between the samples of a slower variable.
+    some = np.unique(np.random.default_rng(0).integers(times, size=_PROBED_TIMES))
+    with_data = np.flatnonzero(~pd.isna(np.asarray(values[..., some])).all(axis=-1))
+    return _probe(values, with_data) if len(with_data) else []
+
+
+def _probe(values: DuckArray, cells: Array) -> list[Array]:
+    some = cells[np.linspace(0, len(cells) - 1, _PROBED_CELLS + 2).astype(int)[1:-1]]
+    shape = values.shape[:-1]
+    return _distinct_masks(np.stack([values[np.unravel_index(k, shape)] for k in some]))
+
+
+def _distinct_masks(values: DuckArray) -> list[Array]:
+    valid = ~pd.isna(np.asarray(values)).reshape(-1, values.shape[-1])
     return list({mask.tobytes(): mask for mask in valid if mask.any()}.values())
 
 
@@ -111,9 +128,9 @@ def find_sampling(
             "tell its time step. Give a longer series."
         )
     given, chosen = step is not None, step or _marked_step(axis)
-    coarser = np.zeros(len(columns))
+    coarser, day = np.zeros(len(columns)), conversion("days", axis.unit)
     if len(columns) > 1:
-        found, coarser = measured_step(axis.offset, valid, chosen)
+        found, coarser = measured_step(axis.offset, valid, day, chosen)
         if waiting and np.isnan(found):
             found = float(np.median(np.diff(axis.offset)))
         if step is None and np.isnan(found):
@@ -123,27 +140,32 @@ def find_sampling(
     assert step is not None
     slots, column = None, columns
     if fits_step(axis.offset, step):
-        ratio = np.diff(axis.offset) / step
-        steps = np.where(ratio <= 1 + JITTER, 1, np.maximum(np.rint(ratio), 2))
-        position = np.concatenate([[0], np.cumsum(steps.astype(np.int64))])
+        position = _positions(np.diff(axis.offset) / step)
     else:
         slots = Slots.of(axis.clock, step, valid)
         position, column = slots.slot[slots.first], slots.nearest
         coarser = np.maximum.reduceat(coarser, slots.first)
     era_gap = np.ceil(coarser / step - 1 - JITTER).clip(0).astype(int)
+    held = [_held(mask, slots) for mask in valid] or [np.arange(len(position))]
+    for index in held:
+        pauses = scheduled_pauses(position[index], day / step)
+        era_gap[index] = np.maximum(era_gap[index], pauses)
     settled = given or (chosen is not None and alike(step, chosen))
     uneven = slots is not None or position[-1] >= len(position)
     provisional = bool(waiting and uneven and not settled)
-    note = "" if settled or provisional else _note(axis, valid, step, slots, era_gap)
-    return Sampling(
+    sampling = Sampling(
         step=step,
         position=position,
         column=column,
         era_gap=era_gap,
         slots=slots,
-        note=note,
+        note="",
         provisional=provisional,
     )
+    if settled or provisional:
+        return sampling
+    notes = _sparse_note(axis, sampling, held), _note(axis, valid, step, slots, era_gap)
+    return replace(sampling, note=" ".join(filter(None, notes)))
 
 
 def warn_of_slower_samples(
@@ -154,14 +176,36 @@ def warn_of_slower_samples(
     if not valid:
         return
     offset = sampling.position[first_column:][: values.shape[-1]] * sampling.step
-    step = measured_step(offset, valid).step
-    if step > (1 + JITTER) * measured_step(offset, []).step:
+    day = conversion("days", axis.unit)
+    step = measured_step(offset, valid, day).step
+    if step > (1 + JITTER) * measured_step(offset, [], day).step:
         warn(
             f"These states, or a part of them, were measured every {axis.spell(step)}, "
             f"but are read every {axis.spell(sampling.step)}, which hides their jumps. "
             "So large a lazy array is not inspected beforehand. Pass it through "
             f"smxr.regularize(states, {show(axis.spell(step))}) first."
         )
+
+
+def _positions(spacing: Array) -> Array:
+    """Count whole steps along a `spacing` in steps, of which a longer one is a gap."""
+    single = spacing <= 1 + JITTER
+    position = np.cumsum(np.where(single, 1, np.maximum(np.rint(spacing), 2)))
+    # Where gaps are rare, they must not take up the drift of a wandering clock.
+    rare = single.mean() > 1 - JITTER if len(single) else True
+    elapsed = np.cumsum(np.where(single & rare, 1, spacing))
+    if (abs(position - elapsed) > 1).any():  # The rounding of gaps must not add up.
+        count = np.arange(1, len(spacing) + 1)
+        absent = np.where(single, 0, np.floor(elapsed + 0.5 + 1e-6) - count)
+        position = count + np.maximum.accumulate(absent.clip(0))
+    return np.concatenate([[0], position.astype(np.int64)])
+
+
+def _held(mask: Array, slots: Slots | None) -> Array:
+    """Return the samples of a `Sampling` that have a value under a valid `mask`."""
+    return np.flatnonzero(
+        mask if slots is None else np.logical_or.reduceat(mask, slots.first)
+    )
 
 
 def _marked_step(axis: TimeAxis) -> float | None:
@@ -180,6 +224,26 @@ def _no_step(axis: TimeAxis) -> str:
         "read them with smxr.read_log. If they are measurements, choose a step, as in "
         f"smxr.regularize(data, {show(axis.spell(offered))})."
     )
+
+
+def _sparse_note(axis: TimeAxis, sampling: Sampling, held: list[Array]) -> str:
+    for index in held:
+        if era := sparse_era(sampling.position[index], sampling.era_gap[index]):
+            first = axis.times.values[sampling.column[index[era.first]]]
+            usual, day = era.spacing * sampling.step, conversion("days", axis.unit)
+            # A step that divides the day meets a daily schedule alike on every day.
+            fitting = [
+                k for k in (1, 2, 3, 4, 6, 8, 12, 24) if k >= 23.99 * usual / day
+            ]
+            offered = fitting[0] * day / 24 if fitting and usual > day / 24 else usual
+            return (
+                f"In {era.share:.0%} of the record, from about {show(first)}, samples "
+                f"are often {axis.spell(usual)} apart. On a step of "
+                f"{axis.spell(sampling.step)} that part counts for little. To weigh it "
+                "in, pass the data through "
+                f"smxr.regularize(data, {show(axis.spell(offered))}) first."
+            )
+    return ""
 
 
 def _note(

@@ -1,6 +1,7 @@
 """Records with special reports, changing steps and slower variables."""
 
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -120,6 +121,112 @@ def test_a_small_coarser_era_counts_without_coarsening_the_rest():
     assert model.transition_count.sel(state=2, next_state=3) == 0  # None was seen.
     confirmed = smxr.regularize(states, advised_step(caught))
     xr.testing.assert_identical(smxr.identify(confirmed, **OPTIONS), model)
+
+
+def on_schedule(hours, days):
+    """The minutes of reports at these `hours` of so many `days`."""
+    return (1440 * np.arange(days)[:, None] + 60 * np.array(hours)).ravel()
+
+
+SCHEDULES = [
+    ([6, 12, 18], 6),
+    ([7, 14, 21], 8),
+    ([7, 13, 21], 8),
+    ([0, 6, 15], 8),
+    ([8, 14, 19], 6),
+    ([6, 9, 12, 15, 18, 21], 3),
+    ([0, 6, 9, 12, 15, 18, 21], 3),
+]
+
+
+def two_eras(early):
+    """200 days with every other four rough, then 200 hourly ones with one in four."""
+    late = 1440 * 200 + on_schedule(range(24), 200)
+    return at([*early, *late], [*(early // 5760 % 2), *(late // 1440 % 4 == 1)])
+
+
+@pytest.mark.parametrize(("hours", "step"), SCHEDULES)
+def test_an_era_on_an_uneven_schedule_weighs_as_much_as_its_time(hours, step):
+    states = two_eras(on_schedule(hours, 200))
+    with pytest.warns(smxr.SmxrWarning, match=f"step of {step} hours") as caught:
+        model = smxr.identify(states, **OPTIONS)
+    assert figures(model)[0] == pytest.approx((0.5 + 0.75) / 2, abs=0.005)
+    with warnings.catch_warnings(action="error"):
+        advised = smxr.identify(
+            smxr.regularize(states, advised_step(caught)), **OPTIONS
+        )
+    assert figures(advised) == figures(model)
+
+
+@pytest.mark.parametrize(("hours", "step"), SCHEDULES)
+def test_a_schedule_is_found_among_empty_rows_and_with_samples_missing(hours, step):
+    data = waves(on_schedule(hours, 200))
+    gappy = data[np.random.default_rng(0).random(data.size) > 0.2]
+    for each in data, in_ten_minute_rows(data), gappy:
+        assert smxr.regularize(each).time.attrs["sampling_step"] == f"{step} hours"
+
+
+@pytest.mark.filterwarnings("ignore:The series was put")
+@pytest.mark.parametrize(
+    ("hours", "days"),
+    [
+        ([7, 14, 21], 200),
+        ([7, 14, 21], 10),
+        ([8, 19], 200),
+        ([6, 9, 18], 200),
+        ([4, 6, 11, 13], 200),
+    ],
+)
+def test_sojourns_on_an_uneven_schedule_add_up_to_the_record(hours, days):
+    states = smxr.classify(waves(on_schedule(hours, days)), [2])
+    table = smxr.sojourns(states, time_unit="hours", max_gap=18)
+    span = 24 * (days - 1) + hours[-1] - hours[0]
+    assert span <= table.duration.sum() <= span + 24  # The last sample lasts a step.
+
+
+@pytest.mark.parametrize("hours", [[6, 7, 12, 18], range(9, 18)])
+def test_an_era_that_is_mostly_gaps_is_reported_with_advice_that_holds(hours):
+    states = two_eras(on_schedule(hours, 200))
+    with pytest.warns(
+        smxr.SmxrWarning, match="2030-01-01.*counts for little"
+    ) as caught:
+        smxr.identify(states, **OPTIONS)
+    model = smxr.identify(smxr.regularize(states, advised_step(caught)), **OPTIONS)
+    assert figures(model)[0] == pytest.approx((0.5 + 0.75) / 2, abs=0.005)
+
+
+@pytest.mark.parametrize("minutes", [2, 4, 10, 15])
+def test_reports_with_jitter_keep_their_hour(minutes):
+    hours = on_schedule(range(24), 200)
+    data = waves(hours + np.random.default_rng(0).integers(-minutes, minutes + 1, 4800))
+    found = smxr.regularize(data)
+    assert found.time.attrs["sampling_step"] == "1 hour"
+    np.testing.assert_array_equal(found, data)
+
+
+def test_a_clock_that_runs_slow_is_not_rounded_to_the_hour():
+    minutes = 61 * np.arange(4800) + np.random.default_rng(0).integers(-4, 5, 4800)
+    assert smxr.regularize(waves(minutes)).count() == 4800
+    assert smxr.regularize(waves(minutes)).size == 4800
+
+
+@pytest.mark.parametrize("step", ["D", "6h", "7D"])
+@pytest.mark.parametrize("kept_to", ["Europe/Warsaw", "UTC"])
+def test_summer_time_moves_no_sample(step, kept_to):
+    time = pd.date_range("2001", "2003", freq=step, name="time").tz_localize(kept_to)
+    data = pd.Series(np.arange(len(time)) * 1.0, time.tz_convert("Europe/Warsaw"))
+    data.iloc[30] = np.nan
+    found = smxr.regularize(data.dropna())
+    assert found.index.tolist() == data.index.tolist()
+    np.testing.assert_array_equal(found, data)
+
+
+def test_the_step_is_found_on_a_grid_that_is_mostly_land():
+    sea = smxr.classify(waves(HOURS), [2]).where(HOURS % 180 == 60)
+    grid = sea.where(xr.DataArray(np.arange(144) == 12, dims="cell"))
+    with pytest.warns(smxr.SmxrWarning, match="step of 3 hours"):
+        model = smxr.identify(grid, **OPTIONS)
+    assert figures(model.isel(cell=12)) == pytest.approx([0.5, 24, 0.25])
 
 
 def test_a_short_record_of_a_slower_variable_is_found_too():
@@ -253,9 +360,12 @@ def held(request, monkeypatch):
     return hold
 
 
-def test_variables_that_never_share_a_timestamp_combine(held):
+@pytest.mark.parametrize("order", [1, -1])
+def test_variables_that_never_share_a_timestamp_combine(held, order):
     wind = at(HOURS + 10, np.full(480, 5)).rename("wind")
-    data = held(xr.merge([waves(HOURS), wind], join="outer"))
+    data = held(
+        xr.merge([waves(HOURS), wind], join="outer").isel(time=slice(None, None, order))
+    )
     with no_compute(), pytest.warns(smxr.SmxrWarning, match="step of 1 hour") as caught:
         states = smxr.classify(data, {"hs": [2], "wind": [12]})
         model = smxr.identify(states, **OPTIONS)
