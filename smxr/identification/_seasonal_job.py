@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smxr._durations import conversion
-from smxr._errors import InputError, listing, warn
+from smxr._errors import InputError, listing, show, warn
 from smxr._limits import check_model_size
 from smxr._progress import progress
 from smxr._ragged import group_sums
@@ -75,18 +75,23 @@ class SeasonalRequest:
         keys, group = np.unique(block * _PERIODS + period, return_inverse=True)
         samples, order = np.bincount(group), np.argsort(group, kind="stable")
         ends = np.cumsum(samples)
+        # A coarser era shows fewer jumps, which would pass for a trend.
+        left_out = (sampling.era_gap > 0) & self.trend
         runs = Scanner(
             labels=self.labels,
             position=sampling.position,
             group=group.astype(np.int32),
             groups=len(keys),
-            max_gap=sampling.max_gap(None, axis.unit),
+            max_gap=np.where(left_out, 0, sampling.era_gap),
             dated_gap=max(
                 longest_dated_gap(sampling.step, axis.unit),
                 round(_DATED_GAP_HOURS / hours),
             ),
         )
         short_gap = np.maximum(runs.max_gap, int(_FILLED_GAP_HOURS / hours + 1e-6))
+        short_gap[left_out] = 0
+        if left_out.any():
+            sampling = replace(sampling, note=_trend_note(axis, sampling))
         job = SeasonalJob(
             request=replace(self, bins=self.bins or bins),
             sampling=sampling,
@@ -123,6 +128,17 @@ class SeasonalRequest:
             )
         # All cells share the blocks, and so keep their dependence.
         return self.bootstrap.units(np.zeros_like(block), [block], np.ones(len(block)))
+
+
+def _trend_note(axis: TimeAxis, sampling: Sampling) -> str:
+    coarse = sampling.era_gap[sampling.era_gap > 0] + 1
+    step = axis.spell(float(np.quantile(coarse, 0.5, method="lower")) * sampling.step)
+    return (
+        f"{len(coarse):,} samples were measured at a longer step than "
+        f"{axis.spell(sampling.step)}. The time before each hides jumps, which would "
+        "pass for a trend, so it is left out. To fit the whole record on their step, "
+        f"pass it through smxr.regularize(data, {show(step)}) first."
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -197,14 +213,15 @@ class SeasonalJob:
         return max(1, _COUNTS_AT_A_TIME // counts)
 
     def _fit(self, record: PairCounts, low: int, high: int) -> list[dict[str, Array]]:
-        return [
-            self._fit_cells(
-                self.scanner.close(record, first, min(first + self._height, high))
-            )
-            for first in range(low, high, self._height)
-        ]
+        batches = []
+        for first in range(low, high, self._height):
+            last = min(first + self._height, high)
+            sampled = np.isin(np.arange(first, last), record.open_runs[0].cell)
+            table = self.scanner.close(record, first, last)
+            batches.append(self._fit_cells(table, sampled))
+        return batches
 
-    def _fit_cells(self, table: Array) -> dict[str, Array]:
+    def _fit_cells(self, table: Array, sampled: Array) -> dict[str, Array]:
         """Return the variables ``(cells, replicates, ...)``, and what to warn of."""
         pairs = np.einsum("cgibi->cgb", table[:, 0], dtype=float)
         seen = pairs.any(axis=-1)
@@ -214,6 +231,12 @@ class SeasonalJob:
             self.too_short(own) if part else ""
             for own, part in zip(seen, partly, strict=True)
         ]
+        for cell in np.flatnonzero(sampled & ~seen.any(axis=1)):
+            problems[cell] = (
+                "No two valid samples are one step of "
+                f"{self.request.axis.spell(self.sampling.step)} apart. A series that "
+                "was measured at a longer step needs a fit of its own."
+            )
         if self.request.single and problems[0]:
             raise InputError(problems[0])
         short = np.array(problems) != ""

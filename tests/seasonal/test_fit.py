@@ -319,3 +319,26 @@ def test_a_buoy_with_gaps(shared):
     states = smxr.classify(smxr.read_series(paths), {"WVHT": [2]})
     counted = smxr.observed_windows(states, 0, 24, time_unit="hours")["probability"]
     assert abs(smxr.window_probability(fit(states), 0, 24) - counted).mean() < 0.07
+
+
+def test_a_short_coarser_era_fakes_no_trend():
+    states = plain.draw(RATES, 24)[0]
+    day = np.arange(states.size)
+    mixed = states[(day >= 720) | (day % 4 == 0)]
+    expected = fit(states.where(day >= 720), trend=True)["log_rate_trend"]
+    for data in mixed, smxr.regularize(mixed, "1 day"):
+        with pytest.warns(smxr.SmxrWarning, match=r"left out.*\(data, '4 days'\)"):
+            found = fit(data, trend=True)["log_rate_trend"]
+        assert_allclose(found, expected, atol=5e-4)
+    advised = fit(smxr.regularize(mixed, "4 days"), trend=True)
+    assert_allclose(advised["log_rate"], fit(states[::4], trend=True)["log_rate"])
+
+
+def test_a_cell_without_neighbouring_samples_is_not_nan_in_silence(paths):
+    grid = paths[np.zeros(101, dtype=int), :720].drop_vars("path", errors="ignore")
+    grid[0, 1::2] = np.nan
+    with pytest.warns(smxr.SmxrWarning, match="1 of 101 members.*a fit of its own"):
+        assert fit(grid)["rate_step"][0].isnull()
+    with pytest.warns(smxr.SmxrWarning, match="step of 2 days"):
+        alone = fit(grid[0])
+    assert_allclose(alone["log_rate"], fit(grid[1, ::2])["log_rate"], atol=1e-3)
