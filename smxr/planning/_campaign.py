@@ -24,6 +24,7 @@ from smxr.model._schema import is_seasonal, labels_of, time_unit
 from smxr.prediction._arguments import chosen_states
 from smxr.prediction._sampler import Sampler
 from smxr.prediction._simulate import check_paths, member_numbers
+from smxr.prediction._windows import CalendarGroup
 from smxr.seasonal._calendar import Spans, When
 from smxr.seasonal._paths import SeasonalPaths
 from smxr.seasonal._rates import Rates, map_rates, whole_steps
@@ -87,7 +88,8 @@ def campaign_duration(
         result = map_rates(kernel, model, When.required(date), numbers, sizes=sizes)
     else:
         check_result_names(model, sizes)
-        kernel = functools.partial(_ordinary, **options)  # type: ignore[arg-type]
+        group = CalendarGroup.of(model)
+        kernel = functools.partial(_ordinary, group=group, **options)  # type: ignore[arg-type]
         result = map_members(
             kernel, model, numbers, dims=list(sizes), sizes=sizes, laws=True
         )
@@ -154,7 +156,13 @@ def _seasonal(
 
 
 def _ordinary(
-    members: Members, number: Array, *, tasks: _Tasks, paths: int, entropy: int
+    members: Members,
+    number: Array,
+    *,
+    tasks: _Tasks,
+    paths: int,
+    entropy: int,
+    group: CalendarGroup,
 ) -> Array:
     """``(m, paths)``, likewise."""
     result, share = np.full((len(number), paths), np.nan), _chain.limit(members)
@@ -168,6 +176,7 @@ def _ordinary(
         )
         # A sojourn of exactly a task's length is a window, despite rounding.
         result[k] = _finish_times(drawn, tasks, spare=-1e-9 * tasks.length.max())
+    group.warn_if_long(result.mean(axis=1), "campaign")
     return result
 
 

@@ -152,7 +152,7 @@ def waiting_time(
     result = _map(
         model,
         functools.partial(
-            _checked_wait, kernel=ordinary, group=_CalendarGroup.of(model)
+            _checked_wait, kernel=ordinary, group=CalendarGroup.of(model)
         ),
         seasonal,
         states=states,
@@ -200,7 +200,7 @@ def _map(
             _each_length, kernel=ordinary, workable=workable, lengths=lengths
         )
         result = map_members(kernel, model, dims=list(sizes), sizes=sizes, laws=True)
-        _CalendarGroup.of(model).warn_if_long(lengths, "window")
+        CalendarGroup.of(model).warn_if_long(lengths, "window")
     return result.assign_coords(coords) if coords else result.squeeze(dim)
 
 
@@ -210,7 +210,7 @@ def _each_length(
     return np.stack([kernel(members, workable, each) for each in lengths.tolist()], 1)
 
 
-class _CalendarGroup(NamedTuple):
+class CalendarGroup(NamedTuple):
     """The month or season that each member of a ``by=`` model takes as endless."""
 
     name: str
@@ -218,7 +218,7 @@ class _CalendarGroup(NamedTuple):
     unit: str
 
     @classmethod
-    def of(cls, model: xr.Dataset) -> "_CalendarGroup":
+    def of(cls, model: xr.Dataset) -> "CalendarGroup":
         unit = time_unit(model)
         for name in ("month", "season"):
             if name in model.coords:
@@ -241,7 +241,7 @@ def _checked_wait(
     length: float,
     *,
     kernel: Callable[..., Array],
-    group: _CalendarGroup,
+    group: CalendarGroup,
 ) -> Array:
     """Warn from within the kernel, since lazy waits are not known before."""
     wait = kernel(members, workable, length)

@@ -144,3 +144,12 @@ def test_monthly_models_warn_of_what_is_long_beside_a_month():
         with pytest.warns(smxr.SmxrWarning, match="A wait of .* beside a month"):
             found = smxr.waiting_time(model, 0, 120).compute()
         assert_allclose(found, smxr.waiting_time(WEATHER, 0, 120))
+
+
+def test_a_campaign_that_is_long_beside_a_month_warns():
+    law = smxr.distribution("deterministic", value=10)
+    model = smxr.build_model([[0, 1], [1, 0]], sojourn=law, time_unit="days")
+    by_month = model.assign_coords(month=2)
+    smxr.campaign_duration(by_month, [(0, 1)], seed=0)
+    with pytest.warns(smxr.SmxrWarning, match="campaign of .* long beside a month"):
+        smxr.campaign_duration(by_month, [(0, 8)] * 3, seed=0)
