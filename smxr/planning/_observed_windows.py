@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from smxr._durations import conversion, time_unit_name
-from smxr._errors import InputError, warn
+from smxr._errors import InputError, listing, warn
 from smxr._question import in_words
 from smxr._types import Array, Durations, Label, States
 from smxr.model._members import check_result_names
@@ -17,16 +17,20 @@ from smxr.model._schema import state_mask
 from smxr.observations._state_codes import series_labels, state_codes
 from smxr.observations._time_axis import TimeAxis, calendar_groups
 from smxr.observations.series._sampling import find_sampling, valid_masks
+from smxr.planning._analogues import MISSING, filled_by_analogues, until
 from smxr.prediction._arguments import along, read_lengths, read_levels
-from smxr.seasonal._calendar import dated_states, month_labels
+from smxr.seasonal._calendar import calendar_days, dated_states, month_labels
 from smxr.seasonal._rates import whole_steps
 
-_WORKABLE, _UNWORKABLE, _MISSING = 1, 0, -1
+_WORKABLE, _UNWORKABLE = 1, 0
 # Filling gaps this short from the nearer side moved the chance of a calm week by under
 # 1% on hourly weather. Longer ones may hide a storm.
 _SHORT_GAP_HOURS = 6
 # If more of a month's waits outlast the longest one seen, its mean is not known.
 _MOST_UNRESOLVED = 0.1
+# Of the time waited from a month, in waits that gaps cut off. These are the long ones,
+# so the mean can fall short by more than this share.
+_MOST_CUT_OFF = 0.1
 
 
 def observed_windows(
@@ -44,8 +48,9 @@ def observed_windows(
 
     A gap is neither workable nor unworkable. Gaps of up to six hours are filled from
     the nearer side, and the probability is that among the stretches with no other gap.
-    For the wait, gaps of up to a day, or one step, are filled. A wait that a longer gap
-    or the end of the record cuts off is censored, as in the Kaplan-Meier estimate.
+    A wait runs on through a longer gap as through like stretches of the record at that
+    time of year. Where there are none, a gap of up to a day is filled, and a longer one
+    censors the wait, as in the Kaplan-Meier estimate. So does the end of the record.
 
     Parameters
     ----------
@@ -149,24 +154,35 @@ def _count(
     short_gap = np.maximum(era_gap, int(day * _SHORT_GAP_HOURS / 24 + 1e-6))
     long_gap = np.maximum(era_gap, max(int(day + 1e-6), 1))
 
-    kinds = np.append(np.where(workable, _WORKABLE, _UNWORKABLE), _MISSING)
+    kinds = np.append(np.where(workable, _WORKABLE, _UNWORKABLE), MISSING)
     cells = sampling.regular(values.reshape(-1, values.shape[-1]))
     by_level = () if levels is None else levels.shape
     probability = np.full((len(cells), 12, lengths.size), np.nan)
     wait = np.full(probability.shape + by_level, np.nan)
-    rough = False
+    rough, cut_off = False, np.zeros(12, dtype=bool)
     for cell, own in enumerate(cells):
-        series = np.full(len(month), _MISSING, dtype=np.int8)
+        series = np.full(len(month), MISSING, dtype=np.int8)
         series[position] = kinds[state_codes(own[None], labels)[0]]
         strict, loose = _filled(series, short_gap), _filled(series, long_gap)
+        versions = filled_by_analogues(strict, day, calendar_days(axis))
+        versions = [_filled(each, long_gap) for each in versions]
+        start_month = np.where(loose == MISSING, -1, month)
         for k, steps in enumerate(whole_steps(lengths.ravel(), step)):
             share = _window_share(strict, steps, month)
             if (unknown := np.isnan(share)).any():  # As where every night is missing.
                 share[unknown] = _window_share(loose, steps, month)[unknown]
                 rough |= not np.isnan(share[unknown]).all()
             probability[cell, :, k] = share
-            for index, waiting in _still_waiting(loose, steps, month):
+            for index, waiting, cut in _still_waiting(versions, steps, start_month):
                 wait[cell, index, k] = _mean_or_quantiles(waiting, levels) * step
+                cut_off[index] |= cut and not np.isnan(wait[cell, index, k]).all()
+    if cut_off.any():
+        warn(
+            "Gaps cut off many waits from the months "
+            f"{listing((np.flatnonzero(cut_off) + 1).tolist())}, and the record has no "
+            "like stretches to fill them. The long waits there are rough, and tend to "
+            "come out too short. A model from smxr.identify_seasonal allows for gaps."
+        )
     if rough:
         warn(
             "In some months every stretch as long as the window has a gap of over "
@@ -178,23 +194,15 @@ def _count(
     return probability.reshape(shape), wait.reshape(shape + by_level)
 
 
-def _until(marked: Array) -> Array:
-    """Count the steps from each to the next marked one, or else to the end."""
-    index = np.arange(len(marked))
-    return (
-        np.minimum.accumulate(np.where(marked, index, len(marked))[::-1])[::-1] - index
-    )
-
-
 def _filled(series: Array, longest: Array) -> Array:
-    """Fill from the nearer side each gap that is no longer than `longest` there."""
-    valid = series != _MISSING
+    """Fill from the nearer side each gap no longer than `longest` at its end."""
+    valid = series != MISSING
     gap = np.flatnonzero(~valid)
     if not len(gap):
         return series
-    ahead, behind = _until(valid)[gap], _until(valid[::-1])[::-1][gap]
+    ahead, behind = until(valid)[gap], until(valid[::-1])[::-1][gap]
     inner = (gap - behind >= 0) & (gap + ahead < len(series))
-    short = inner & (ahead + behind - 1 <= longest[gap])
+    short = inner & (ahead + behind - 1 <= longest.take(gap + ahead, mode="clip"))
     result = series.copy()
     nearer = np.where(behind <= ahead, gap - behind, gap + ahead)
     result[gap[short]] = series[nearer[short]]
@@ -207,27 +215,33 @@ def _window_share(series: Array, steps: int, month: Array) -> Array:
     A stretch with a gap is left out even if it is seen to fail: keeping those would
     count failures that windows cannot match.
     """
-    seen = np.bincount(month, _until(series == _MISSING) > steps, 12)
-    windows = np.bincount(month, _until(series != _WORKABLE) > steps, 12)
+    seen = np.bincount(month, until(series == MISSING) > steps, 12)
+    windows = np.bincount(month, until(series != _WORKABLE) > steps, 12)
     return windows / np.where(seen > 0, seen, np.nan)
 
 
 def _still_waiting(
-    series: Array, steps: int, month: Array
-) -> Iterator[tuple[int, Array]]:
+    versions: list[Array], steps: int, month: Array
+) -> Iterator[tuple[int, Array, bool]]:
     """Yield each month in which a wait was seen to end, with its Kaplan-Meier curve.
 
-    Entry w of a curve is the chance of waiting for more than w steps.
+    Entry w of a curve is the chance of waiting for more than w steps, in all `versions`
+    of the series. The last item tells whether gaps cut off too much of the waiting.
     """
     # From each step, only the waits below this could be seen, whatever the weather.
-    visible = _until(series == _MISSING) - steps
-    wait = _until(_until(series != _WORKABLE) > steps)
+    to_gap = until(versions[0] == MISSING)
+    visible = to_gap - steps
+    waits = np.array([until(until(each != _WORKABLE) > steps) for each in versions])
+    resumes = np.arange(len(month)) + to_gap < np.flatnonzero(month >= 0).max(initial=0)
     for k in range(12):
-        own = (month == k) & (visible > 0)
-        last, ended = np.minimum(wait[own], visible[own] - 1), wait[own] < visible[own]
+        own = np.flatnonzero((month == k) & (visible > 0))
+        wait = waits[:, own]
+        last, ended = np.minimum(wait, visible[own] - 1), wait < visible[own]
         if ended.any():
-            at_risk = np.cumsum(np.bincount(last)[::-1])[::-1]
-            yield k, np.cumprod(1 - np.bincount(last, ended) / at_risk)
+            at_risk = np.cumsum(np.bincount(last.ravel())[::-1])[::-1]
+            curve = np.cumprod(1 - np.bincount(last.ravel(), ended.ravel()) / at_risk)
+            cut = last.sum(where=~ended & resumes[own])
+            yield k, curve, bool(cut > _MOST_CUT_OFF * last.sum())
 
 
 def _mean_or_quantiles(waiting: Array, levels: Array | None) -> Array | float:

@@ -65,6 +65,35 @@ def test_gaps_neither_make_windows_nor_break_them(states, share, hours):
     xr.testing.assert_allclose(count(states[~lost]), found)
 
 
+@pytest.mark.parametrize(("share", "hours"), [(0.1, 48), (0.05, 30)])
+def test_waits_longer_than_the_stretches_between_gaps_keep_their_mean(
+    states, share, hours
+):
+    waits = pd.Series(plain.waits(states.values == 0, 72))
+    expected = waits.replace(np.inf, np.nan).groupby(states.time.dt.month.values).mean()
+    found = []
+    for seed in range(3):
+        kept = np.random.default_rng(seed).random(states.size // hours + 1) > share
+        gappy = states.where(kept.repeat(hours)[: states.size])
+        found.append(count(gappy, within=0)["waiting_time"].values)
+    assert_allclose(np.mean(found), expected.mean(), rtol=0.06)
+
+
+def test_waits_that_gaps_without_analogues_cut_off_are_reported():
+    days = np.arange(28)
+    series = pd.Series(days % 6 == 5, pd.date_range("2001", periods=28)) * 1.0
+    series[(days >= 9) & (days < 23)] = np.nan
+    with pytest.warns(smxr.SmxrWarning, match="cut off many waits from the months 1"):
+        smxr.observed_windows(series, 1, 0, time_unit="days")
+
+
+@pytest.mark.filterwarnings("ignore:.*longer step")
+def test_a_coarser_era_counts_alike_in_empty_rows_and_absent_ones(states):
+    states = states[: 2 * 8760]
+    kept = (np.arange(states.size) > 1400) | (states.time.dt.hour % 12 == 0)
+    xr.testing.assert_allclose(count(states.where(kept)), count(states[kept]))
+
+
 def test_a_wait_that_a_gap_cuts_off_is_censored():
     time = pd.date_range("2001-01-01", periods=9, freq="D")
     series = pd.Series([1, 1, 0, np.nan, np.nan, 1, 1, np.nan, np.nan], time)
