@@ -53,7 +53,8 @@ def decimal_years(axis: TimeAxis) -> Array:
     """Return each time of a dated axis as its year plus its phase."""
     first, last = axis.times.values[[0, -1]]
     if axis.times.dtype.kind == "M":
-        new_years = np.arange(first.astype("M8[Y]"), last.astype("M8[Y]") + 2)
+        beyond = last.astype("M8[Y]") + np.timedelta64(2, "Y")
+        new_years = np.arange(first.astype("M8[Y]"), beyond)
         years, since = new_years.astype(int) + 1970, new_years.astype("M8[s]") - first
     else:
         years = np.arange(first.year, last.year + 2)
