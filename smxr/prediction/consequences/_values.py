@@ -29,8 +29,9 @@ def read_cost_rate(model: xr.Dataset, given: ByState[float]) -> xr.DataArray:
         return rate
     if not is_time_unit(per):
         raise InputError(
-            f"cost_rate has the units '{units}', which are not per unit of time. "
-            "Write them like 'EUR/day', or 'EUR' for a rate per model time unit."
+            f"cost_rate has the units '{units}', which do not end in a time unit, nor "
+            "divide by one. Write them like 'EUR/day', or 'EUR' for a rate per model "
+            "time unit."
         )
     converted = rate.copy(data=rate.data * conversion(time_unit(model), per))
     return converted.assign_attrs(units=amount)
