@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from smxr._types import Array
+from smxr.model._chain import reachable
 from smxr.model._schema import PAIR, labels_of
 from smxr.plot._labels import (
     LETTER,
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _MOST_LEVEL = 10  # With more states, the labels point away from the centre.
 _MOST_INSIDE = 24  # With more, the nodes are too small to hold a label.
 _MOST_NUMBERS = 30  # With more jumps, the width of an arrow has to speak for itself.
+_FAINT = 0.4  # The opacity of what cannot be reached, which leaves it just legible.
 
 
 def diagram(panels: Panels) -> DrawnAxes:
@@ -79,16 +81,21 @@ def _paint(
     else:
         tall, free = wide, half - wide
     scale = max(free, half / 3) / (1.08 + node)
+    prob = member["transition_probability"].transpose(*PAIR).values
+    reached = (member["initial_probability"].values > 0) @ reachable(prob)
     for k, z in enumerate(place):
-        ax.add_patch(Circle(_xy(z), node, facecolor="#dbe9f6", edgecolor="C0"))
+        alpha = None if reached[k] else _FAINT
+        ax.add_patch(
+            Circle(_xy(z), node, facecolor="#dbe9f6", edgecolor="C0", alpha=alpha)
+        )
         if inside[k]:
             small = font_size(1.3 * node * scale)
             ax.text(*_xy(z), literal(inside[k]), ha="center", va="center", size=small)
         if outside[k]:
             options = _beside(z, n > _MOST_LEVEL)
             ax.text(*_xy(z * (1.04 + node)), literal(outside[k]), size=size, **options)
-    prob = member["transition_probability"].transpose(*PAIR).values
-    _arrows(ax, prob, place, node, min(size, font_size(max(scale / 7, 11))))
+    size = min(size, font_size(max(scale / 7, 11)))
+    _arrows(ax, prob, place, node=node, size=size, reached=reached)
     x = 1.08 + node + wide / scale
     y = 0.5 if n == 2 else 1.08 + node + tall / scale
     ax.set(xlim=(-x, x), ylim=(-y, y), aspect="equal")
@@ -116,7 +123,9 @@ def _beside(z: complex, radial: bool) -> dict[str, Any]:
     }
 
 
-def _arrows(ax: "Axes", prob: Array, place: Array, node: float, size: float) -> None:
+def _arrows(
+    ax: "Axes", prob: Array, place: Array, *, node: float, size: float, reached: Array
+) -> None:
     from matplotlib.patches import FancyArrowPatch
     from matplotlib.path import Path
 
@@ -131,21 +140,30 @@ def _arrows(ax: "Axes", prob: Array, place: Array, node: float, size: float) -> 
             bend -= middle * min(0.45, 1.2 * abs(chord))
         tail, head = (z + 1.1 * node * np.sign(bend - z) for z in (start, end))
         codes = [Path.MOVETO, Path.CURVE3, Path.CURVE3]
+        weight = p if reached[i] else 0
         arrow = FancyArrowPatch(
             path=Path([_xy(z) for z in (tail, bend, head)], codes),
             arrowstyle="-|>",
             mutation_scale=1.3 * size,
-            linewidth=(0.6 + 2 * p) * min(1, 45 / n),
-            color=str(0.6 - 0.45 * p**0.5),
-            zorder=1 + p,
+            linewidth=(0.6 + 2 * weight) * min(1, 45 / n),
+            color=str(0.6 - 0.45 * weight**0.5),
+            alpha=None if reached[i] else _FAINT,
+            zorder=1 + weight,
         )
         ax.add_patch(arrow)
         curves.append((1 - t) ** 2 * tail + 2 * t * (1 - t) * bend + t**2 * head)
     if len(jumps) <= _MOST_NUMBERS:
         box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
-        for p, at in zip(prob[prob > 0], _clear_spots(curves), strict=True):
-            words = probability_text(p)
-            ax.text(*_xy(at), words, ha="center", va="center", size=size - 1, bbox=box)
+        for (i, j), at in zip(jumps, _clear_spots(curves), strict=True):
+            ax.text(
+                *_xy(at),
+                probability_text(prob[i, j]),
+                ha="center",
+                va="center",
+                size=size - 1,
+                bbox=box,
+                color=None if reached[i] else "0.6",
+            )
 
 
 def _clear_spots(curves: list[Array]) -> Array:

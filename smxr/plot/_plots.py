@@ -40,6 +40,7 @@ class Plots:
         """Draw the states on a circle, with an arrow for each possible jump.
 
         A likelier jump has a thicker arrow. Up to 30 arrows carry their probability.
+        States that cannot be reached from the initial ones are faint, with their jumps.
 
         Parameters
         ----------

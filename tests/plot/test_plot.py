@@ -69,6 +69,17 @@ def spans(ax):
     )
 
 
+@pytest.mark.parametrize(("initial", "faint"), [("a", [2, 3]), ("c", [3]), ("d", [])])
+def test_states_that_cannot_be_reached_are_faint(initial, faint):
+    jumps = {("a", "b"): 1, ("b", "a"): 1, ("c", "a"): 1, ("d", "c"): 1}
+    model = smxr.build_model(jumps, 1, initial={initial: 1}, time_unit="h")
+    patches = model.smxr.plot.diagram().patches
+    nodes, arrows = patches[:4], patches[4:]
+    for drawn in (nodes, arrows):
+        assert [k for k in range(4) if drawn[k].get_edgecolor()[3] < 0.5] == faint
+    assert all(arrows[k].get_linewidth() < arrows[0].get_linewidth() for k in faint)
+
+
 def test_arrows_join_their_states_and_carry_their_probability():
     ax = smxr.build_model(P, 1, states=list("abc"), time_unit="h").smxr.plot.diagram()
     nodes = np.array([text.get_position() for text in ax.texts[:3]])
