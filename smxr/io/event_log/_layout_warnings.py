@@ -30,6 +30,8 @@ _COARSE_SHARE = 0.1
 # Time that is miscounted matters from this share of the time that is counted.
 _SILENT_SHARE = 0.01
 _UNLOGGED_SHARE = 0.1
+# Among so many failures of repaired units, some would repeat an earlier cause.
+_FEWEST_LATER_EVENTS = 5
 
 
 def warn_of_layout(
@@ -43,12 +45,15 @@ def warn_of_layout(
         _lifetimes(log, rows, dated=timing.dates is not None)
         or _samples(log, rows)
         or _unexplained_events(log, rows)
+        or _stages(log, rows, labels=labels)
+        or _repeated_lives(log, rows)
         or _untimed_intervals(log, rows)
         or _stops(log, sojourns, labels=labels)
         or _open_ends(log, sojourns, labels=labels, timing=timing)
     )
     if message:
-        warn(f"{log.table.source}: {message}")
+        source = log.table.source
+        warn(message if message.startswith(source) else f"{source}: {message}")
 
 
 def _repeats(rows: Rows) -> Array:
@@ -138,6 +143,51 @@ def _unexplained_events(log: Log, rows: Rows) -> str | None:
             "final='failed'."
         )
     return None
+
+
+def _stages(log: Log, rows: Rows, *, labels: Array) -> str | None:
+    """Notice events that name the state entered, as in R's multi-state data."""
+    first, ended = log.options.from_state, rows.next_state >= 0
+    if not (first and log.has("status") and log.is_open("next_state") and rows.timed):
+        return None
+    events = pd.DataFrame({"unit": rows.realization, "to": rows.next_state})[ended]
+    later = events.duplicated("unit").sum()
+    if later < _FEWEST_LATER_EVENTS or events.duplicated().any():
+        return None
+    name = log.column("status")
+    codes, texts = log.labels(name)
+    marks = [texts[code] or "" for code in np.unique(codes[rows.row[~ended]])]
+    passed = labels[np.unique(rows.next_state[ended & rows.followed])]
+    return (
+        f"after {listing(passed)}, units were taken to begin a new life in "
+        f"{show(first)}, though no event ever recurs. If an event names the state that "
+        "is entered, add a column 'state' with each row's state before its event, and "
+        f"pass {columns_argument(next_state=name)} and censored_as={marks} "
+        "in place of from_state. If they were repaired, pass "
+        "columns={'next_state': None}."
+    )
+
+
+def _repeated_lives(log: Log, rows: Rows) -> str | None:
+    """Notice a row for each measurement of a unit, with its life or its age so far."""
+    if rows.timed or not (log.has("realization") and log.of_lifetimes):
+        return None
+    steps = np.diff(rows.duration)[rows.followed[:-1]]
+    if len(steps) < _FEWEST_STEPS or steps[0] < 0 or not np.allclose(steps, steps[0]):
+        return None
+    unit, length = log.column("realization"), log.column("duration")
+    if "realization" in log.given or log.has("count", "elapsed"):
+        return None
+    pattern = (
+        f"rises by {steps[0]:.4g} a row" if steps[0] else "is the same in all rows"
+    )
+    return (
+        f"each row was taken as a life, though {show(length)} {pattern} of each "
+        f"{show(unit)}. If they are of one life, load the table with pandas, and give "
+        "read_log the DataFrame table.drop_duplicates("
+        f"{show(log.table.headers.get(unit, unit))}, keep='last'). If not, pass "
+        f"{columns_argument(realization=unit)}."
+    )
 
 
 def _untimed_intervals(log: Log, rows: Rows) -> str | None:

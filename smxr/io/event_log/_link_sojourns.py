@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from smxr._errors import InputError, show, warn
+from smxr._errors import InputError, listing, show, warn
 from smxr._types import Array
 from smxr.io.event_log._log import Log
 from smxr.io.event_log._rows import Rows, of_next_row, of_previous_row
@@ -70,6 +71,7 @@ def link_rows(log: Log, rows: Rows, *, rounding: float) -> Rows:
         # Without times, or before an unseen start, a mark of censoring is a true end.
         continues &= ~cut | (rows.timed & ~of_next_row(rows.left_censored))
         _warn_of_joined_suspensions(log, rows, continues & rows.censored)
+        _note_changed_columns(log, rows, continues & rows.censored)
     # After a failure, a unit's next life is new even if it begins later.
     entered = ~unseen & ((next_state == later_state) | bool(log.options.from_state))
     begins_unseen = (before_gap & ~entered) | (followed & (rows.state < 0))
@@ -133,6 +135,20 @@ def _warn_of_gaps(log: Log, rows: Rows, gap: Array, before_gap: Array) -> None:
         f"{log.options.time_unit} before the next one starts ({before_gap.sum():,} "
         f"gaps in all). The sojourns beside a gap were taken as censored. {advice}"
     )
+
+
+def _note_changed_columns(log: Log, rows: Rows, joined: Array) -> None:
+    """Name the covariates for which a sojourn was split, whose changes are lost."""
+    pairs = rows.row[np.flatnonzero(joined)[:, None] + [0, 1]].ravel()
+    changed = [
+        name
+        for name in log.free
+        if np.diff(pd.factorize(log.table.cells[name][pairs])[0])[::2].any()
+    ]
+    if changed:
+        log.notes.append(
+            f"Changing within a sojourn, and kept as at its start: {listing(changed)}."
+        )
 
 
 def _warn_of_joined_suspensions(log: Log, rows: Rows, joined: Array) -> None:

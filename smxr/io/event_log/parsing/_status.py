@@ -164,7 +164,9 @@ def _unused_flags(log: Log, besides: list[str]) -> list[str]:
 def _warn_of_unused_flags(log: Log, flags: list[str]) -> None:
     if flags:
         first = stem(flags[0])
-        marks_survivors = _OF_SURVIVAL.search(first) and "status" not in first
+        marks_survivors = first in SOUND or (
+            _OF_SURVIVAL.search(first) and "status" not in first
+        )
         role = "censored" if marks_survivors else "status"
         warn(
             f"{log.table.source} has no column called 'status', so each life with a "

@@ -8,7 +8,12 @@ import numpy as np
 from smxr._durations import is_time_unit
 from smxr._errors import InputError, listing, show, warn
 from smxr.io.event_log._log import Log, Roles, columns_argument
-from smxr.io.event_log.roles._advice import dated_columns, other_layouts
+from smxr.io.event_log.roles._advice import (
+    dated_columns,
+    is_time_of_day,
+    other_layouts,
+    with_clock,
+)
 from smxr.io.event_log.roles._ages import check_age_at_exit, find_ages
 from smxr.io.event_log.roles._identifier import join_identifiers
 from smxr.io.event_log.roles._names import (
@@ -41,6 +46,8 @@ _ENDS = "end|stop|complete|timeoff$|clear|remov"
 _LIFE_ENDS = f"{_ENDS}|fail"
 _STOP_BEGINS = f"{_BEGINS}|fail|opened|created"
 _STOP_ENDS = f"{_ENDS}|repair|restor|resolv|closed"
+# Enough rows to show at little cost which dates repeat.
+_SAMPLE = 1_000
 
 
 def find_roles(log: Log) -> None:
@@ -67,6 +74,7 @@ def find_roles(log: Log) -> None:
     _find_times(log)
     log.roles = {role: names for role, names in log.roles.items() if names}
     _check_times(log)
+    _warn_of_unused_clocks(log)
 
 
 def _needless_roles(log: Log) -> dict[str, str]:
@@ -210,17 +218,12 @@ def _find_times(log: Log) -> None:
         _find_length(log)
 
 
-def _is_time_of_day(log: Log, name: str) -> bool:
-    """Tell 12:30 from a number such as 12.30, which `is_clock` also admits."""
-    return is_clock(log.table, name) and ":" in first_cell(log.table, name)
-
-
 def _date_clocks(log: Log) -> None:
     """Give the row's one date to a start and an end that are only times of day."""
 
     def lacks_date(role: str) -> bool:
         names = log.roles.get(role, [])
-        return len(names) == 1 and _is_time_of_day(log, names[0])
+        return len(names) == 1 and is_time_of_day(log, names[0])
 
     if lacks_date("start") and len(dates := dated_columns(log, log.free)) == 1:
         log.roles["start"] = dates + log.roles["start"]
@@ -267,8 +270,15 @@ def _find_moments(log: Log) -> None:
     needs_end = log.options.from_state or log.options.of_stops
     if needs_end and not log.has("duration") and _find_two_dates(log):
         return
+    # Of several dates the first is offered. Those of a whole case repeat, and go last.
+    sizes = {
+        name: len({*log.table.cells[name][:_SAMPLE]})
+        for name in dated_columns(log, log.free)
+    }
+    most = max(sizes.values(), default=0)
+    free = sorted(log.free, key=lambda name: 2 * sizes.get(name, most) < most)
     try:
-        names = find_time_columns(log.table, log.free, "columns={{'start': {}}}")
+        names = find_time_columns(log.table, free, "columns={{'start': {}}}")
     except InputError as error:  # Several columns of dates, and none plainly named.
         has_lives = log.options.from_state and log.has("duration")
         if not (_find_two_dates(log) or has_lives):
@@ -284,7 +294,7 @@ def _find_two_dates(log: Log) -> bool:
     Each comes with its time of day, if both have a column for that.
     """
     dates = dated_columns(log, log.free)
-    clocks = [name for name in log.free if _is_time_of_day(log, name)]
+    clocks = [name for name in log.free if is_time_of_day(log, name)]
     # Beside a downtime, the dates of a repair need not be those of the stop.
     has_length = any(suggests_length(n) for n in log.free if n not in dates + clocks)
     stops = log.options.of_stops and not has_length
@@ -322,6 +332,8 @@ def _role_of_time(log: Log, names: list[str]) -> str | None:
         return "time"
     name = show(names[0] if len(names) == 1 else names)
     length = "" if dated else f"{{'duration': {name}}} if it is the time spent, "
+    if not dated:
+        length += f"{{'end': {name}}} if it counts from 0 to the end of the row, "
     raise InputError(
         f"{log.table.source}: the meaning of {name} is unclear. Pass columns={length}"
         f"{{'start': {name}}} if it is when the state began, or {{'time': {name}}} "
@@ -391,7 +403,7 @@ def _check_times(log: Log) -> None:
         raise InputError(
             f"Stops need a start, and an end or a duration, but {source} has only "
             f"{listing(log.roles)}. Name them, as in columns={{'start': ..., "
-            f"'duration': ...}}, from: {columns}."
+            f"'duration': ...}}, from: {columns}.{other_layouts(log)}"
         )
     if log.options.from_state and not log.has("end", "duration"):
         raise InputError(
@@ -402,4 +414,14 @@ def _check_times(log: Log) -> None:
         raise InputError(
             f"max_gap is for rows that last until the next, but those of {source} have "
             "their own length, so that any gap between them is a break. Leave it out."
+        )
+
+
+def _warn_of_unused_clocks(log: Log) -> None:
+    times = {role: log.roles[role] for role in TIME_ROLES if log.has(role)}
+    whole = {role: with_clock(log, names) for role, names in times.items()}
+    if clocks := [names[-1] for role, names in whole.items() if names != times[role]]:
+        warn(
+            f"{log.table.source}: dates were taken as midnight, and {listing(clocks)} "
+            f"not used. To add the times of day, pass {columns_argument(**whole)}."
         )

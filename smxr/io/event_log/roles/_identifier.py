@@ -230,7 +230,7 @@ def drop_identifier_of_lives(log: Log, rows: Rows, *, rounding: float) -> bool:
 
 def _looks_like_one(log: Log, name: str) -> bool:
     """Tell whether a column is called like an identifier, and groups rows like one."""
-    if not suggests_identifier(name):
+    if not suggests_identifier(name) or (log.of_lifetimes and names_a_group(name)):
         return False
     groups = len(log.labels(name).texts)
     return 1 < groups < len(log) and (_in_blocks(log, name) or names_an_object(name))

@@ -72,7 +72,8 @@ AGE_AT_EXIT = re.compile(
 _NUMBER_OF = "(?:(?:n|no|num|number)(?:of)?)?"
 FAILURE_COUNT = re.compile(_NUMBER_OF + "(?:fail(?:ed|s|ures?)|events?|deaths?|died)")
 SURVIVOR_COUNT = re.compile(
-    _NUMBER_OF + "(?:censor(?:ed)?|suspen(?:ded|sions?)|surviv(?:ed|ors)|withdrawn)"
+    _NUMBER_OF
+    + "(?:(?:right)?censor(?:ed)?|suspen(?:ded|sions?)|surviv(?:ed|ors)|withdrawn)"
 )
 _OBJECT_NAMES = (
     "equipment turbine wtg pump engine motor generator component item serial vehicle "
