@@ -20,6 +20,7 @@ _ERA_REPEATS = 8
 _FEWEST_REPEATS = 3  # Enough if the record has no other spacing at all.
 # Some buoys repeat each hourly report in up to three ten-minute rows. Such a burst, if
 # the pause after it is `_BURST_PAUSE` of its spacings or more, counts as one report.
+# Rows over an hour apart, as at 9, 12 and 15 h, are reports of their own.
 _LONGEST_BURST, _BURST_PAUSE = 3, 3
 # An era with this share of the record sets the step. Smaller ones have their own step
 # bridged, which misses their short sojourns, but too few to move a mean by 2%.
@@ -30,6 +31,7 @@ _LEAST_USUAL = 1 / 3
 # be special reports. With half the samples missing, one stretch in millions is fooled.
 _STRETCH, _STRAY = 32, 2
 _STRIDE = 8  # Between stretches: the spacings that an era may lose at each end.
+_LONGEST_CHANCE = 3 * _STRETCH  # Of the eras that dropouts imitate, in spacings.
 LONGEST_PAUSE = 4  # Steps of an era, as a night among three-hourly reports.
 # Times that are up to 0.3 steps off their own gather so closely. Events hardly ever do.
 _LEAST_GATHERING = 0.5
@@ -56,11 +58,13 @@ def measured_step(
     columns = [index for mask in valid if len(index := np.flatnonzero(mask)) > 1]
     columns = columns or [np.arange(len(offset))]
     spacings = [np.diff(offset[index]) for index in columns]
-    usual = commonest(np.diff(offset))
-    if not fits_step(offset, usual):
-        usual = commonest(np.concatenate(spacings))
-    even = [_even_eras(spacing) for spacing in spacings]
+    usual = _usual_step(np.diff(offset))
+    pooled = np.concatenate(spacings)
+    if not fits_step(offset, usual) or _is_slower(pooled, usual):
+        usual = _usual_step(pooled)
+    even = [_even_eras(spacing, day) for spacing in spacings]
     eras = [_with_uneven_eras(*each) for each in zip(even, spacings, strict=True)]
+    eras = _without_chance_eras(eras, pooled)
     # The step of each spacing: its era's, or the usual one, or 0 for a gap.
     steps = [
         np.where(era > 0, era, usual * alike(spacing, usual))
@@ -75,7 +79,7 @@ def measured_step(
     if preferred and time_at(preferred):
         step = preferred
     elif not any(map(np.any, eras)):
-        step = usual if _is_step(usual, np.concatenate(spacings)) else np.nan
+        step = usual if _is_step(usual, pooled) else np.nan
     else:
         covered = max(s[k > 0].sum() for s, k in zip(spacings, steps, strict=True))
         left = np.concatenate(steps)
@@ -88,10 +92,10 @@ def measured_step(
             step = _mean_step(rows, np.ones(len(rows), dtype=bool), usual, day)
         else:
             own = alike(np.concatenate(steps), step)
-            step = _mean_step(np.concatenate(spacings), own, step, day)
+            step = _mean_step(pooled, own, step, day)
         if not (
             any(map(np.any, even))
-            or _is_step(usual, np.concatenate(spacings))
+            or _is_step(usual, pooled)
             or all(gathering(offset[k], step) >= _LEAST_GATHERING for k in columns)
         ):
             step = np.nan
@@ -131,10 +135,30 @@ def commonest(spacing: Array) -> float:
     return float(near.mean() if count.max() < (1 - JITTER) * len(near) else step)
 
 
+def _usual_step(spacing: Array) -> float:
+    """Return the commonest spacing, unless gaps on a shorter step made it so."""
+    usual, shortest = commonest(spacing), float(spacing.min())
+    if alike(shortest, usual):
+        return usual
+    share = alike(spacing, usual).mean()
+    rival = alike(spacing, shortest).mean() >= _LEAST_USUAL * share
+    return shortest if share < 0.5 and rival and _on_step(shortest, spacing) else usual
+
+
+def _is_slower(spacing: Array, step: float) -> bool:
+    """Tell whether valid samples keep to a longer step, whatever their gaps."""
+    if len(spacing) < _ERA_REPEATS or (shortest := spacing.min()) < 1.5 * step:
+        return False
+    return _on_step(shortest, spacing)
+
+
+def _on_step(step: float, spacing: Array) -> bool:
+    return bool((abs(spacing / step - np.rint(spacing / step)) <= JITTER).all())
+
+
 def _is_step(step: float, spacing: Array) -> bool:
     """Tell a sparse record on a step from the irregular times of events."""
-    on_lattice = abs(spacing / step - np.rint(spacing / step)) <= JITTER
-    return bool(alike(spacing, step).mean() >= _LEAST_USUAL or on_lattice.all())
+    return bool(alike(spacing, step).mean() >= _LEAST_USUAL or _on_step(step, spacing))
 
 
 def _mean_step(spacing: Array, own: Array, step: float, day: float) -> float:
@@ -158,6 +182,23 @@ def _mean_step(spacing: Array, own: Array, step: float, day: float) -> float:
     slack = 2 * stretches * abs(spacing - count * mean).max() / count.sum()
     is_round = abs(whole - mean) <= slack and mean < _SHORTEST_MONTH * day
     return whole if is_round else mean
+
+
+def _without_chance_eras(eras: list[Array], spacing: Array) -> list[Array]:
+    """Drop short coarser eras, if such spacings abound outside the eras of all series.
+
+    `spacing` has those of all series, end to end.
+    """
+    era = np.concatenate(eras)
+    coarse = era > (1 + JITTER) * _usual_step(spacing)
+    if not coarse.any():
+        return eras
+    run = np.cumsum(group_starts(coarse))
+    short = coarse & (np.bincount(run)[run] <= _LONGEST_CHANCE)
+    if short.any():
+        similar = abs(spacing / np.median(era[short]) - 1) < 0.5
+        era[short & (coarse[similar].sum() < _LEAST_USUAL * similar.sum())] = 0
+    return np.split(era, np.cumsum([len(each) for each in eras[:-1]], dtype=int))
 
 
 def _with_uneven_eras(even: Array, spacing: Array) -> Array:
@@ -188,7 +229,7 @@ def _with_uneven_eras(even: Array, spacing: Array) -> Array:
     return steps if (steps > 0).mean() >= _LEAST_USUAL else even
 
 
-def _even_eras(spacing: Array) -> Array:
+def _even_eras(spacing: Array, day: float) -> Array:
     """Return, for each spacing, the step at which it repeats; 0 if it does not."""
     if len(spacing) >= _FEWEST_REPEATS and alike(spacing, spacing[0]).all():
         return spacing
@@ -197,8 +238,9 @@ def _even_eras(spacing: Array) -> Array:
         cycles = np.lib.stride_tricks.sliding_window_view(spacing, period)
         repeats = alike(spacing[period:], spacing[:-period])
         if period > 1:
-            pause = cycles.max(axis=1) * (1 + JITTER) / cycles.min(axis=1)
-            repeats &= pause[:-1] >= _BURST_PAUSE
+            within = cycles[:-1].min(axis=1) / (1 + JITTER)
+            repeats &= cycles[:-1].max(axis=1) >= _BURST_PAUSE * within
+            repeats &= within <= day / 24
         edges = np.flatnonzero(np.diff(repeats, prepend=False, append=False))
         first, last = edges[::2], edges[1::2] + period
         long = last - first >= _ERA_REPEATS * period

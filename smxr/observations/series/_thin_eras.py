@@ -11,7 +11,9 @@ import numpy as np
 from smxr._types import Array
 from smxr.observations.series._find_step import LONGEST_PAUSE, SUBSTANTIAL
 
-_SCHEDULE_DAYS = 30  # Chance leaves no time of day without a sample for so long.
+# Days without a sample at one time of day that show a schedule, unless dropouts are so
+# many that they would do the same with more than this chance.
+_SCHEDULE_DAYS, _CHANCE = 30, 1e-8
 _MOST_STEPS_A_DAY = 24  # Among shorter steps, a pause is too small a part of the day.
 # Spacings that are judged together, ten days of hourly ones. The longest few may be
 # outages, which belong to no era; nights without reports are more than these.
@@ -47,7 +49,9 @@ def scheduled_pauses(position: Array, day: float) -> Array:
     row = np.arange(len(seen))[:, None]
     last = np.maximum.accumulate(np.where(seen, row, -1))
     following = np.minimum.accumulate(np.where(seen, row, len(seen))[::-1])[::-1]
-    left_out = (following - last > _SCHEDULE_DAYS) & (seen.mean(axis=0) >= SUBSTANTIAL)
+    days, share = following - last, seen.mean(axis=0)
+    left_out = (days > _SCHEDULE_DAYS) & (share >= SUBSTANTIAL)
+    left_out &= (1 - share) ** days < _CHANCE
     return gap * left_out.ravel()[date * per_day + hour - 1]
 
 

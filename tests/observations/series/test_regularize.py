@@ -248,6 +248,35 @@ def test_samples_missing_at_random_are_no_coarser_step(missing):
         assert smxr.regularize(states).time.attrs["sampling_step"] == "1 hour"
 
 
+@pytest.mark.parametrize("rows", ["absent", "empty", "ten minutes apart"])
+@pytest.mark.parametrize(("hours", "missing"), [(100, 0.6), (2000, 0.7), (3000, 0.8)])
+def test_heavy_dropouts_keep_the_step_and_are_not_filled(rows, hours, missing):
+    for seed in range(16):
+        kept = np.random.default_rng(seed).random(hours) > missing
+        states = at(60 * np.arange(hours), np.where(kept, 1, np.nan))
+        if rows != "empty":
+            states = states.dropna("time")
+        if rows == "ten minutes apart":
+            states = in_ten_minute_rows(states)
+        with warnings.catch_warnings(action="ignore"):
+            table = smxr.sojourns(states, time_unit="hours")
+        assert table["duration"].sum() == pytest.approx(kept.sum())
+
+
+def test_dropouts_at_one_of_many_stations_coarsen_none():
+    kept = np.random.default_rng(1).random((240, 100)) > 0.7
+    states = at(HOURS[:240], np.ones(240)).expand_dims(site=100, axis=1).where(kept)
+    xr.testing.assert_equal(smxr.regularize(states), states)
+
+
+@pytest.mark.parametrize("hours", [(9, 12, 15), (9, 15)])
+def test_reports_by_day_are_no_burst_of_one_report(hours):
+    states = waves(on_schedule(hours, 40))
+    regular = smxr.regularize(states)
+    assert regular.time.attrs["sampling_step"] == f"{hours[1] - hours[0]} hours"
+    assert regular.count() == states.size
+
+
 def test_times_without_a_step_are_refused_with_advice_that_holds():
     minutes = np.cumsum(np.random.default_rng(1).exponential(20, 6000))
     states = smxr.classify(waves(minutes), [2])
