@@ -118,6 +118,9 @@ def _invalid(variable: xr.Variable) -> list[xr.Variable]:
     if fills:
         attrs["_FillValue"] = fills[0]
     masks = [variable == fill for fill in dict.fromkeys(fills[1:]) if fill != fills[0]]
+    if fills and _is_packed(variable) and dtype.kind != "f" and dtype.itemsize >= 4:
+        # xarray may round these to single precision before it looks for the fill.
+        masks.append(variable == fills[0])
     if _is_packed(variable):  # Beside the unpacked values, the range would mislead.
         for attr in _RANGE_ATTRS:
             attrs.pop(attr, None)

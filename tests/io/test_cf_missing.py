@@ -42,6 +42,12 @@ AS_NETCDF4_READS = {
     "packed range": ("i2", [120, 2501, -1], PACKED | {"valid_range": i2([0, 2500])}),
     "default in floats": ("f4", [1, FILL["f4"]], {}),
     "default in packed": ("i2", [120, FILL["i2"]], PACKED),
+    "default in long packed": ("i4", [12, FILL["i4"]], {"scale_factor": f4(0.5)}),
+    "long fill, short scale": (
+        "i4",
+        [12, -2147483647],
+        {"scale_factor": f4(0.5), "_FillValue": -2147483647},
+    ),
     "default in integers": ("i4", [270, FILL["i4"]], {"units": "degree"}),
     "default and missing": ("f4", [1, -9, FILL["f4"]], {"missing_value": f4(-9)}),
     "two fills": ("i2", [1, -9, -8], {"_FillValue": -8, "missing_value": i2(-9)}),
