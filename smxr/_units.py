@@ -100,7 +100,7 @@ def parse_unit(unit: str) -> "pint.Unit":
     # Within a product too, 'mb' is no millibarn and 'kt' no kilotonne.
     text = re.sub(r"[A-Za-z]{2,}", lambda m: _STANDARD.get(m[0].lower(), m[0]), text)
     text = re.sub(r"(?<=[A-Za-z])(-?\d+)\.?", r"**\1 ", text)
-    text = re.sub(r"(?<=[A-Za-z])\.(?=[A-Za-z])", " ", text)
+    text = re.sub(r"(?<=[A-Za-z])[.-](?=[A-Za-z])", " ", text)
     try:
         return unit_registry().Unit(text.strip())
     except Exception as error:  # pint lets the errors of its tokenizer through.

@@ -11,6 +11,7 @@ from smxr._units import parse_unit, same_unit, unit_registry
 SPELLINGS = [
     ("m/s|m s-1|ms-1|m s**-1|m.s-1|m s⁻¹|M/S|meters/second|m sec-1|ms^-1", 1, "m/s"),
     ("metres per second|ms**-1|m·s-1", 1, "m/s"),
+    ("kW-hr/m^2/day|kWh/m2/day", 1000 / 24, "W/m^2"),
     ("cm/s|cms-1|cm s-1", 0.01, "m/s"),
     ("kt|kts|KT|knots|kn", 1852 / 3600, "m/s"),
     ("km/h|kmh-1|km hr-1|kph", 1 / 3.6, "m/s"),
