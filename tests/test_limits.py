@@ -33,6 +33,8 @@ def test_centimetres_are_sent_to_classify(cells, lazy):
     with pytest.raises(smxr.SmxrError, match=r"900 states.*smxr\.classify") as caught:
         smxr.identify(waves, time_unit="hours")
     assert "dask" not in str(caught.value)
+    with pytest.raises(smxr.SmxrError, match=r"400 states.*smxr\.classify"):
+        smxr.identify_seasonal(waves % 400, time_unit="hours")
 
 
 def test_a_packed_log_of_too_many_rows(tmp_path, monkeypatch):

@@ -165,6 +165,9 @@ class SeasonalJob:
 
     def check_size(self, cells: int) -> None:
         """Refuse to hold the models of so many cells at once, if they are too large."""
+        # With many states, the counts of a single cell are larger still.
+        counts = 2 * _PERIODS * (self.scanner.bins + 1)
+        check_model_size(1, len(self.request.labels), counts)
         depth = self.scanner.bins * (1 + 2 * self.request.harmonics)
         members = cells * math.prod(self.cell_shape)
         check_model_size(members, len(self.request.labels), depth)
