@@ -123,7 +123,8 @@ def from_json(value: Any) -> Any:
         case [("cftime", [calendar, year_zero, *fields])]:
             import cftime
 
-            kind = type(cftime.num2date(0, "days since 2000-01-01", calendar))
+            example = cftime.num2date(0, "days since 2000-01-01", calendar)
+            kind: type = type(example)
             return kind(*fields, has_year_zero=year_zero)
         case [("timestamp", text)]:
             return pd.Timestamp(text)
