@@ -3,6 +3,7 @@
 The Markdown thus needs no Sphinx roles, and stays readable in the repository.
 """
 
+import functools
 import inspect
 from pathlib import Path
 
@@ -17,6 +18,7 @@ PLOTS = "model.smxr.plot"
 AMBIGUOUS = {"families"}
 
 
+@functools.cache
 def _directives() -> dict[str, str]:
     """Map each name, as it follows ``smxr.``, to the text of its page."""
     found = {}

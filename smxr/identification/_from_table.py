@@ -29,12 +29,11 @@ def table_arrays(
     entries, source = table_counts(table, resumed)
     shape = tuple(map(len, table.groups.values()))
     first = np.flatnonzero(group_starts(table.realization))
-    first_row = entries.row[first]
+    first_state = table.state[first]
     # A log of stops begins with one only because the time before it was not recorded.
     if (between := state_between_stops(table.source)) in table.labels:
-        first_row = table.member[first] * len(table.labels) + table.labels.index(
-            between
-        )
+        first_state[:] = table.labels.index(between)
+    first_row = table.member[first] * len(table.labels) + first_state
 
     def starts(draws: Array | int = 1) -> Array | None:
         """Count first states. A month or a season has none; it gets shares of time."""

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from smxr._ragged import group_starts
+from smxr._ragged import group_ends, group_starts
 from smxr._types import Array
 
 MISSING = -1
@@ -43,7 +43,7 @@ def filled_by_analogues(series: Array, day: float, days_in_year: float) -> list[
     shifts = np.random.default_rng(0).permutation(shifts)
     to_gap = until(missing)
     log_age = np.log1p(until(group_starts(series)[::-1])[::-1])
-    log_rest = np.log1p(until(group_starts(series[::-1])[::-1]))
+    log_rest = np.log1p(until(group_ends(series)))
     versions = [series.copy() for _ in range(_VERSIONS)]
     for start, stop in gaps:
         before = start - 1

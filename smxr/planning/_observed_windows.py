@@ -18,7 +18,7 @@ from smxr.observations._state_codes import series_labels, state_codes
 from smxr.observations._time_axis import TimeAxis, calendar_groups
 from smxr.observations.series._sampling import find_sampling, valid_masks
 from smxr.planning._analogues import MISSING, filled_by_analogues, until
-from smxr.prediction._arguments import along, read_lengths, read_levels
+from smxr.prediction._arguments import along, read_lengths, read_levels, with_levels
 from smxr.seasonal._calendar import calendar_days, dated_states, month_labels
 from smxr.seasonal._rates import whole_steps
 
@@ -122,10 +122,7 @@ def observed_windows(
     result = xr.Dataset({"probability": probability, "waiting_time": wait})
     result = result.assign_coords(month=month_labels())
     if levels is not None:
-        result = result.assign_coords(
-            along("quantile", levels.ravel(), "quantile", "1")
-        )
-        result = result if levels.ndim else result.squeeze("quantile")
+        result = with_levels(result, levels)
     return result.assign_coords(along("length", lengths, "length of the window", unit))
 
 

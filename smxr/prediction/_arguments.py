@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,8 @@ from smxr.model._members import map_members
 from smxr.model._schema import labels_of, state_mask, time_unit
 from smxr.seasonal._calendar import When
 from smxr.seasonal._rates import map_rates
+
+_Result = TypeVar("_Result", xr.DataArray, xr.Dataset)
 
 
 def over_lead_times(
@@ -87,6 +90,12 @@ def read_levels(quantile: ArrayLike) -> Array:
             "such as [0.5, 0.9] for the median and the P90."
         )
     return levels.astype(float)
+
+
+def with_levels(result: _Result, levels: Array) -> _Result:
+    """Label the dimension ``quantile``; a single level becomes a scalar coordinate."""
+    labelled = result.assign_coords(along("quantile", levels.ravel(), "quantile", "1"))
+    return labelled if levels.ndim else labelled.squeeze("quantile")
 
 
 def along(

@@ -20,7 +20,13 @@ from smxr.model._members import (
 )
 from smxr.model._schema import is_seasonal, time_unit
 from smxr.observations._time_axis import calendar_period
-from smxr.prediction._arguments import along, chosen_states, read_lengths, read_levels
+from smxr.prediction._arguments import (
+    along,
+    chosen_states,
+    read_lengths,
+    read_levels,
+    with_levels,
+)
 from smxr.prediction.solver._long_run_flows import LongRun
 from smxr.prediction.solver._refinement import check_tolerance
 from smxr.prediction.solver._renewal import TRANSFORM_NOISE
@@ -161,10 +167,7 @@ def waiting_time(
         more=more,
     )
     if more:
-        result = result.assign_coords(
-            along("quantile", levels.ravel(), "quantile", "1")
-        )
-        result = result if levels.ndim else result.squeeze("quantile")
+        result = with_levels(result, levels)
     words = "waiting_time", f"{'' if more else 'mean '}wait for a window", "{time}"
     return finish(result, model, *words, states=states, length=length)
 
