@@ -72,9 +72,13 @@ def test_rates_of_many_states_at_many_times_are_refused():
 
 def test_the_advice_on_a_large_result_can_be_followed(monkeypatch):
     pytest.importorskip("dask")
+    # Not the shape 2: NumPy squares for a lone member, which can move the last bit.
+    model = smxr.assume_laws(MODEL, "weibull", shape=1.7)
+    expected = smxr.sojourn_cdf(model, [1, 2])
     monkeypatch.setattr(_limits, "MAX_MODEL_ENTRIES", 9)
     with pytest.raises(smxr.SmxrError, match="with dask, to 2 members"):
         smxr.sojourn_cdf(MODEL, [1, 2])
+    xr.testing.assert_equal(smxr.sojourn_cdf(model.chunk(site=2), [1, 2]), expected)
     found = smxr.sojourn_cdf(MODEL.chunk(site=2), [1, 2])
     rayleigh = -np.expm1(-np.pi / 4 * (found.lead_time / MEANS) ** 2)
     assert abs(found / rayleigh - 1).max(skipna=False) < 1e-14

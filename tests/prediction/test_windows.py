@@ -149,3 +149,13 @@ def test_a_workable_week_needs_the_seasons(weather):
     monthly = smxr.identify(weather, time_unit="hours", by="month")
     chance = smxr.window_probability(monthly, [0, 2], 168)
     assert_allclose(chance.mean("month"), 0.350, rtol=0.05)
+
+
+def test_a_model_for_each_month_is_close_to_the_counted_windows():
+    record = smxr.datasets.era5_new_york()
+    states = smxr.classify(record, {"hs": [1.5, 3]})
+    monthly = smxr.identify(states, time_unit="hours", by="month")
+    calm = record.hs.to_series().rolling(49).max().shift(-48).dropna() < 1.5
+    counted = calm.groupby(calm.index.month).mean().to_numpy()
+    chance = smxr.window_probability(monthly, 0, "48 hours")
+    assert chance.values == pytest.approx(counted, abs=0.05)
