@@ -8,7 +8,6 @@ from .distributions._registry import families, hookimpl
 from .identification._bootstrap import bootstrap
 from .identification._fit_distribution import fit_distribution
 from .identification._identify import identify
-from .identification._identify_seasonal import identify_seasonal
 from .identification.diagnostics._chi_square import chi_square_test
 from .identification.diagnostics._histogram import histogram
 from .identification.diagnostics._markov_assumption import check_assumptions
@@ -16,6 +15,7 @@ from .identification.diagnostics._pooling import pool_experiments, uniformity_te
 from .identification.panel._identify_panel import identify_panel
 from .identification.regression._model_at import model_at
 from .identification.regression._regress import regress
+from .identification.seasonal._identify_seasonal import identify_seasonal
 from .io._read_series import read_series
 from .io.event_log._read_log import read_log
 from .io.netcdf._save_load import load, save
@@ -33,6 +33,11 @@ from .observations.series._sojourns import sojourns
 from .planning._campaign import campaign_duration
 from .planning._observed_windows import observed_windows
 from .planning._select_states import select_states
+from .prediction._lifetimes import (
+    mean_lifetime,
+    permitted_time,
+    safety_function,
+)
 from .prediction._long_run import (
     embedded_stationary,
     limit_probabilities,
@@ -49,13 +54,8 @@ from .prediction._rewards import (
 from .prediction._sample_paths import sample_paths
 from .prediction._simulate import simulate
 from .prediction._transient import reliability, transient_probabilities
+from .prediction._unconditional import unconditional
 from .prediction._windows import waiting_time, window_probability
-from .prediction.consequences._lifetimes import (
-    mean_lifetime,
-    permitted_time,
-    safety_function,
-)
-from .prediction.consequences._unconditional import unconditional
 
 __version__: str
 

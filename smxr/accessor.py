@@ -15,6 +15,11 @@ from smxr.model.building._assume import assume_laws
 from smxr.model.building._threats import separate_threats
 from smxr.planning._campaign import campaign_duration
 from smxr.plot._plots import Plots
+from smxr.prediction._lifetimes import (
+    mean_lifetime,
+    permitted_time,
+    safety_function,
+)
 from smxr.prediction._long_run import (
     embedded_stationary,
     limit_probabilities,
@@ -31,11 +36,6 @@ from smxr.prediction._rewards import (
 from smxr.prediction._simulate import simulate
 from smxr.prediction._transient import reliability, transient_probabilities
 from smxr.prediction._windows import waiting_time, window_probability
-from smxr.prediction.consequences._lifetimes import (
-    mean_lifetime,
-    permitted_time,
-    safety_function,
-)
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

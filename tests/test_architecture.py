@@ -33,13 +33,13 @@ ALLOWED = {
     "testing": "distributions",
     "model": "distributions",
     "observations": "distributions model",
-    "seasonal": "model observations",
-    "identification": "distributions model observations seasonal",
-    "prediction": "distributions model observations seasonal",
-    "planning": "distributions model observations seasonal prediction",
+    "engines": "distributions model observations",
+    "identification": "distributions model observations",
+    "prediction": "distributions model observations engines",
+    "planning": "distributions model observations engines prediction",
     "io": "distributions model observations",
     "datasets": "distributions model observations",
-    "plot": "distributions model observations identification seasonal prediction "
+    "plot": "distributions model observations identification engines prediction "
     "planning",
     "accessor": "model identification prediction planning io plot",
 }

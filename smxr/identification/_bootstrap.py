@@ -9,12 +9,12 @@ from smxr._errors import InputError
 from smxr._random import make_generator
 from smxr._types import Duration, Record, Seed
 from smxr.identification._identify import identify, identify_members
-from smxr.identification._identify_seasonal import (
+from smxr.identification._options import check_count
+from smxr.identification._resampling import Bootstrap
+from smxr.identification.seasonal._identify_seasonal import (
     identify_seasonal,
     identify_seasonal_members,
 )
-from smxr.identification._options import check_count
-from smxr.identification._resampling import Bootstrap
 
 
 def bootstrap(

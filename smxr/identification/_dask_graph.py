@@ -12,14 +12,14 @@ import numpy as np
 from smxr._errors import warn
 from smxr._types import Array
 from smxr.identification._from_series import SeriesJob
-from smxr.identification._seasonal_job import SeasonalJob
+from smxr.identification.seasonal._counts import PairCounts
+from smxr.identification.seasonal._job import SeasonalJob
 from smxr.observations.series._sampling import (
     is_small,
     valid_masks,
     warn_of_slower_samples,
 )
 from smxr.observations.series._scanner import Stretch
-from smxr.seasonal._counts import PairCounts
 
 if TYPE_CHECKING:
     import dask.array as da

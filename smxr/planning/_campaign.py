@@ -12,6 +12,9 @@ from smxr._errors import InputError, show, warn
 from smxr._progress import progress
 from smxr._random import make_generator
 from smxr._types import Array, Dates, Duration, Seed, States
+from smxr.engines.renewal._sampler import Sampler
+from smxr.engines.seasonal._paths import SeasonalPaths
+from smxr.engines.seasonal._rates import Rates, map_rates, whole_steps
 from smxr.model import _chain
 from smxr.model._members import (
     Members,
@@ -21,13 +24,10 @@ from smxr.model._members import (
     map_members,
 )
 from smxr.model._schema import is_seasonal, labels_of, time_unit
+from smxr.observations._calendar import Spans, When
 from smxr.prediction._arguments import chosen_states
-from smxr.prediction._sampler import Sampler
 from smxr.prediction._simulate import check_paths, member_numbers
 from smxr.prediction._windows import CalendarGroup
-from smxr.seasonal._calendar import Spans, When
-from smxr.seasonal._paths import SeasonalPaths
-from smxr.seasonal._rates import Rates, map_rates, whole_steps
 
 # Sojourns of every path without any task being done, after which all are given up. For
 # weather that is decades, and it takes some seconds.

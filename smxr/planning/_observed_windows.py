@@ -12,15 +12,15 @@ from smxr._durations import conversion, time_unit_name
 from smxr._errors import InputError, listing, warn
 from smxr._question import in_words
 from smxr._types import Array, Durations, Label, States
+from smxr.engines.seasonal._rates import whole_steps
 from smxr.model._members import check_result_names
 from smxr.model._schema import state_mask
+from smxr.observations._calendar import calendar_days, dated_states, month_labels
 from smxr.observations._state_codes import series_labels, state_codes
 from smxr.observations._time_axis import TimeAxis, calendar_groups
 from smxr.observations.series._sampling import find_sampling, valid_masks
 from smxr.planning._analogues import MISSING, filled_by_analogues, until
 from smxr.prediction._arguments import along, read_lengths, read_levels, with_levels
-from smxr.seasonal._calendar import calendar_days, dated_states, month_labels
-from smxr.seasonal._rates import whole_steps
 
 _WORKABLE, _UNWORKABLE = 1, 0
 # Filling gaps this short from the nearer side moved the chance of a calm week by under

@@ -15,7 +15,7 @@ from smxr.model._per_time import Rate
 from smxr.model._schema import time_unit
 from smxr.plot._labels import literal
 from smxr.plot._panels import DrawnAxes, NothingToDraw, Panels
-from smxr.prediction.consequences._lifetimes import permitted_time, safety_function
+from smxr.prediction._lifetimes import permitted_time, safety_function
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

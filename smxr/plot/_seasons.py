@@ -12,13 +12,13 @@ from smxr._errors import InputError, choices, listing, show
 from smxr._types import Array, Duration, States
 from smxr.model._annual_terms import chances_over_year
 from smxr.model._schema import PAIR, is_seasonal, labels_of, time_unit
+from smxr.observations._calendar import dated_states
 from smxr.planning._observed_windows import observed_windows
 from smxr.plot._curves import draw_curves
 from smxr.plot._labels import literal
 from smxr.plot._panels import DrawnAxes, NothingToDraw, Panels
 from smxr.prediction._arguments import chosen_states
 from smxr.prediction._windows import waiting_time, window_probability
-from smxr.seasonal._calendar import dated_states
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,10 +12,10 @@ from smxr._durations import durations
 from smxr._errors import InputError, listing
 from smxr._limits import check_times
 from smxr._types import Array, Durations, States
+from smxr.engines.seasonal._rates import map_rates
 from smxr.model._members import map_members
 from smxr.model._schema import labels_of, state_mask, time_unit
-from smxr.seasonal._calendar import When
-from smxr.seasonal._rates import map_rates
+from smxr.observations._calendar import When
 
 _Result = TypeVar("_Result", xr.DataArray, xr.Dataset)
 

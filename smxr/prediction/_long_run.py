@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 
 from smxr._types import Array, Dates
+from smxr.engines.seasonal import _forecast
+from smxr.engines.seasonal._rates import map_rates
 from smxr.model import _chain
 from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._schema import STATE, is_seasonal
-from smxr.seasonal import _forecast
-from smxr.seasonal._calendar import When
-from smxr.seasonal._rates import map_rates
+from smxr.observations._calendar import When
 
 
 def embedded_stationary(model: xr.Dataset) -> xr.DataArray:

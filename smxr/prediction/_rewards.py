@@ -15,8 +15,8 @@ from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._per_time import Rate
 from smxr.model._schema import PAIR, STATE, time_unit
 from smxr.model._validate import refuse
-from smxr.prediction.consequences._horizon import Horizon
-from smxr.prediction.consequences._values import read_cost_rate, read_jump_cost
+from smxr.prediction._horizon import Horizon
+from smxr.prediction._values import read_cost_rate, read_jump_cost
 
 
 def total_sojourn(

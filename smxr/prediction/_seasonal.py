@@ -7,13 +7,13 @@ import xarray as xr
 
 from smxr._durations import duration
 from smxr._types import Array, Dates, Duration, Durations, Label, States
+from smxr.engines._start import Start
+from smxr.engines.seasonal import _forecast
+from smxr.engines.seasonal._rates import map_rates
 from smxr.model._members import finish
 from smxr.model._schema import STATE, time_unit
+from smxr.observations._calendar import When
 from smxr.prediction._arguments import chosen_states, over_lead_times
-from smxr.prediction._start import Start
-from smxr.seasonal import _forecast
-from smxr.seasonal._calendar import When
-from smxr.seasonal._rates import map_rates
 
 
 def state_probabilities(

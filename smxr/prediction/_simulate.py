@@ -11,13 +11,13 @@ from smxr._errors import InputError, listing, show
 from smxr._limits import check_jumps
 from smxr._random import make_generator
 from smxr._types import Array, Dates, Duration, Seed
+from smxr.engines.renewal._sampler import Paths, Sampler, expected_rows
+from smxr.engines.seasonal._paths import SeasonalPaths
+from smxr.engines.seasonal._rates import groups_of, model_arrays
 from smxr.model._members import Members, check_result_names, checked, map_members
 from smxr.model._schema import extra_dims, is_seasonal, labels_of, time_unit
+from smxr.observations._calendar import When
 from smxr.observations._table_unit import stamp
-from smxr.prediction._sampler import Paths, Sampler, expected_rows
-from smxr.seasonal._calendar import When
-from smxr.seasonal._paths import SeasonalPaths
-from smxr.seasonal._rates import groups_of, model_arrays
 
 COLUMNS = ("realization", "start", "state", "next_state", "duration")
 

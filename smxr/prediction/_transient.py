@@ -8,14 +8,14 @@ import xarray as xr
 
 from smxr._progress import progress
 from smxr._types import Array, Dates, Duration, Durations, Label, States
+from smxr.engines._start import Start
+from smxr.engines.renewal.solver._lattice import lattice_occupancy
+from smxr.engines.renewal.solver._occupancy import occupancy
+from smxr.engines.renewal.solver._refinement import check_tolerance, warn_of_inaccuracy
 from smxr.model._members import Members, checked, finish
 from smxr.model._schema import STATE, is_seasonal
 from smxr.prediction import _seasonal
 from smxr.prediction._arguments import chosen_states, over_lead_times
-from smxr.prediction._start import Start
-from smxr.prediction.solver._lattice import lattice_occupancy
-from smxr.prediction.solver._occupancy import occupancy
-from smxr.prediction.solver._refinement import check_tolerance, warn_of_inaccuracy
 
 
 def transient_probabilities(

@@ -10,6 +10,13 @@ from numpy.typing import ArrayLike
 
 from smxr._errors import warn
 from smxr._types import Array, Dates, Durations, States
+from smxr.engines.renewal.solver._long_run_flows import LongRun
+from smxr.engines.renewal.solver._refinement import check_tolerance
+from smxr.engines.renewal.solver._renewal import TRANSFORM_NOISE
+from smxr.engines.renewal.solver._spells import Spells, solve_spells
+from smxr.engines.renewal.solver._wait_law import wait_quantiles
+from smxr.engines.seasonal import _windows as _seasonal
+from smxr.engines.seasonal._rates import map_rates
 from smxr.model._chain import until_stopped, weighted
 from smxr.model._members import (
     Members,
@@ -19,6 +26,7 @@ from smxr.model._members import (
     map_members,
 )
 from smxr.model._schema import is_seasonal, time_unit
+from smxr.observations._calendar import When
 from smxr.observations._time_axis import calendar_period
 from smxr.prediction._arguments import (
     along,
@@ -27,14 +35,6 @@ from smxr.prediction._arguments import (
     read_levels,
     with_levels,
 )
-from smxr.prediction.solver._long_run_flows import LongRun
-from smxr.prediction.solver._refinement import check_tolerance
-from smxr.prediction.solver._renewal import TRANSFORM_NOISE
-from smxr.prediction.solver._spells import Spells, solve_spells
-from smxr.prediction.solver._wait_law import wait_quantiles
-from smxr.seasonal import _windows as _seasonal
-from smxr.seasonal._calendar import When
-from smxr.seasonal._rates import map_rates
 
 # A window or a wait this share of a month long, from a random moment of the month, ends
 # in the next as often as not.

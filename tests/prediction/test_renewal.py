@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smxr.prediction.solver._renewal import RenewalSystem
+from smxr.engines.renewal.solver._renewal import RenewalSystem
 
 
 def test_a_stop_that_is_given_apart_keeps_its_digits():

@@ -65,7 +65,7 @@ def test_jumps_across_gaps_add_to_what_valid_pairs_tell(paths, monkeypatch):
         return (change[:, 0, 1, 1, 1:3] ** 2).mean()
 
     with_them = noise()
-    monkeypatch.setattr("smxr.identification._seasonal_job._FILLED_GAP_HOURS", 0)
+    monkeypatch.setattr("smxr.identification.seasonal._job._FILLED_GAP_HOURS", 0)
     assert with_them < 0.8 * noise()
 
 

@@ -19,7 +19,7 @@ from smxr.model._schema import (
     TREND_FIELDS,
     time_unit,
 )
-from smxr.seasonal._calendar import Spans, When
+from smxr.observations._calendar import Spans, When
 
 _NEVER = -1e3  # A log rate whose exponential is 0. Infinity would make NaN in products.
 # A line through a record is taken on trust for this share of its length beyond it.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from smxr._types import Array
+from smxr.engines.seasonal._forecast import usual_ages
+from smxr.engines.seasonal._rates import Rates
 from smxr.model._annual_terms import age_bin
-from smxr.seasonal._forecast import usual_ages
-from smxr.seasonal._rates import Rates
 
 _DATES = 1461  # At which the rates are tabulated: every six hours.
 # A round looks this many steps ahead, on all paths together, but within the bounds for

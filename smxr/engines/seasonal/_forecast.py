@@ -6,12 +6,12 @@ from smxr._errors import InputError, warn
 from smxr._limits import check_solver_steps
 from smxr._progress import progress
 from smxr._types import Array
-from smxr.seasonal._calendar import Spans
-from smxr.seasonal._circle import Circle, resolve
-from smxr.seasonal._cycle import Cycle
-from smxr.seasonal._rates import Rates
-from smxr.seasonal._walk import Walk
-from smxr.seasonal._windows import probability_error
+from smxr.engines.seasonal._circle import Circle, resolve
+from smxr.engines.seasonal._cycle import Cycle
+from smxr.engines.seasonal._rates import Rates
+from smxr.engines.seasonal._walk import Walk
+from smxr.engines.seasonal._windows import probability_error
+from smxr.observations._calendar import Spans
 
 _AGES_AT_A_TIME = 1 << 21  # Of all members, states and dates in one walk.
 

@@ -12,16 +12,20 @@ import numpy as np
 
 from smxr._limits import check_solver_steps, solver_steps
 from smxr._types import Array
-from smxr.prediction.solver._atom_paths import Entries, follow_lattice, follow_scattered
-from smxr.prediction.solver._discretise import (
+from smxr.engines.renewal.solver._atom_paths import (
+    Entries,
+    follow_lattice,
+    follow_scattered,
+)
+from smxr.engines.renewal.solver._discretise import (
     SAME_TIME,
     atom_lattice,
     node_masses,
     share_between_nodes,
 )
-from smxr.prediction.solver._jumps import Jumps
-from smxr.prediction.solver._refinement import GridSolution, refine
-from smxr.prediction.solver._renewal import DampedTransform
+from smxr.engines.renewal.solver._jumps import Jumps
+from smxr.engines.renewal.solver._refinement import GridSolution, refine
+from smxr.engines.renewal.solver._renewal import DampedTransform
 
 _DEFAULT_TOLERANCE = 1e-6
 # Atoms are scattered if the longest spans more cells of their common lattice than

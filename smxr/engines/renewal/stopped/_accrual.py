@@ -14,10 +14,10 @@ import numpy as np
 
 from smxr._limits import solver_steps
 from smxr._types import Array
-from smxr.prediction.consequences._exact_paths import ExactPaths
-from smxr.prediction.consequences._spectra import SPANS_IN_PERIOD, Series, Survival
-from smxr.prediction.solver._jumps import Jumps
-from smxr.prediction.solver._occupancy import steadiest_cycles
+from smxr.engines.renewal.solver._jumps import Jumps
+from smxr.engines.renewal.solver._occupancy import steadiest_cycles
+from smxr.engines.renewal.stopped._exact_paths import ExactPaths
+from smxr.engines.renewal.stopped._spectra import SPANS_IN_PERIOD, Series, Survival
 
 # From the time in states (states, k) and the jumps made (jumps, k), the rows that are
 # wanted. It must be linear, as it is applied to transforms too.

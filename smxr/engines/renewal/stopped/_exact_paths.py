@@ -11,9 +11,13 @@ import numpy as np
 
 from smxr._types import Array
 from smxr.distributions._derive import time_until_stop
-from smxr.prediction.solver._atom_paths import Entries, follow_lattice, follow_scattered
-from smxr.prediction.solver._discretise import SAME_TIME, atom_lattice
-from smxr.prediction.solver._jumps import Jumps
+from smxr.engines.renewal.solver._atom_paths import (
+    Entries,
+    follow_lattice,
+    follow_scattered,
+)
+from smxr.engines.renewal.solver._discretise import SAME_TIME, atom_lattice
+from smxr.engines.renewal.solver._jumps import Jumps
 
 # Each bound keeps the work to some tenths of a second. Past them there are so many
 # steps that one is small beside the total.

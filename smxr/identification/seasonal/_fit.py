@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smxr._types import Array
+from smxr.identification.seasonal._regression import Counts, Design, regress
 from smxr.model._chain import reachable
-from smxr.seasonal._regression import Counts, Design, regress
 
 _COUNTS_AT_A_TIME = 1 << 17  # Of the regressions in one batch; they stay in cache.
 

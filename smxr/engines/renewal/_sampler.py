@@ -11,10 +11,10 @@ import numpy as np
 
 from smxr._limits import check_jumps
 from smxr._types import Array
+from smxr.engines.renewal.solver._discretise import ResidualLaws
 from smxr.model import _chain
 from smxr.model._chain import until_entering, weighted
 from smxr.model._members import Members
-from smxr.prediction.solver._discretise import ResidualLaws
 
 # Jumps drawn in one round, unless there are more paths: their arrays stay in cache.
 _JUMPS_PER_ROUND = 1 << 17

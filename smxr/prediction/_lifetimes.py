@@ -9,15 +9,15 @@ import xarray as xr
 
 from smxr._errors import InputError, show
 from smxr._types import Array, ByState, Duration, Durations, Label
+from smxr.engines._start import Start
+from smxr.engines.renewal.stopped._accrual import SPAN_RATIO, Accrual
+from smxr.engines.renewal.stopped._stopped import Stopped, with_exponential_laws
 from smxr.model._labelled import join_exactly, numbers
 from smxr.model._members import Members, checked, finish, map_members
 from smxr.model._per_time import Rate
 from smxr.model._validate import refuse
 from smxr.prediction._arguments import over_lead_times
-from smxr.prediction._start import Start
-from smxr.prediction.consequences._accrual import SPAN_RATIO, Accrual
-from smxr.prediction.consequences._stopped import Stopped, with_exponential_laws
-from smxr.prediction.consequences._values import read_failure_rate, stop_rates
+from smxr.prediction._values import read_failure_rate, stop_rates
 
 # Means alone serve while no sojourn takes more than this share of a life, whether at
 # the state's own rate or at the system's. The laws then shift the answers by about half

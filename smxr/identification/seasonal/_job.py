@@ -13,14 +13,14 @@ from smxr._progress import progress
 from smxr._ragged import group_sums
 from smxr._types import Array, Label
 from smxr.identification._resampling import Bootstrap, Resampling
+from smxr.identification.seasonal._counts import PairCounts, PairScanner
+from smxr.identification.seasonal._fit import fit_members
+from smxr.identification.seasonal._regression import Design
+from smxr.observations._calendar import calendar_days, decimal_years
 from smxr.observations._time_axis import TimeAxis
 from smxr.observations.series._runs import longest_dated_gap
 from smxr.observations.series._sampling import Sampling, find_sampling
 from smxr.observations.series._scanner import Scanner
-from smxr.seasonal._calendar import calendar_days, decimal_years
-from smxr.seasonal._counts import PairCounts, PairScanner
-from smxr.seasonal._fit import fit_members
-from smxr.seasonal._regression import Design
 
 _PERIODS = 73  # Of five days. Averaging over one flattens a half-year wave by 0.1%.
 # The open bin of ages begins no sooner than this. By then weather has forgotten how a

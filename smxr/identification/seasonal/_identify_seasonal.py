@@ -12,12 +12,12 @@ from smxr._types import DuckArray
 from smxr.identification._dask_graph import lazy_arrays
 from smxr.identification._identify import check_free_names, with_description
 from smxr.identification._resampling import Bootstrap
-from smxr.identification._seasonal_job import SeasonalRequest
+from smxr.identification.seasonal._job import SeasonalRequest
 from smxr.model._annual_terms import term_names
 from smxr.model._schema import assemble
+from smxr.observations._calendar import dated_states
 from smxr.observations._state_codes import series_labels
 from smxr.observations.series._sampling import masks_at_hand
-from smxr.seasonal._calendar import dated_states
 
 _MOST_HARMONICS = 6  # Waves of two months; the penalty flattens shorter ones anyway.
 

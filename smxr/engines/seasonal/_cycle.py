@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from smxr._types import Array
-from smxr.seasonal._circle import Circle
-from smxr.seasonal._rates import Rates
+from smxr.engines.seasonal._circle import Circle
+from smxr.engines.seasonal._rates import Rates
 
 
 class Cycle:

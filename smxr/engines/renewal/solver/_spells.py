@@ -14,13 +14,17 @@ import numpy as np
 from smxr._limits import check_solver_steps, solver_steps
 from smxr._types import Array
 from smxr.distributions._laws import Laws
-from smxr.prediction.solver._discretise import (
+from smxr.engines.renewal.solver._discretise import (
     ResidualLaws,
     common_denominator,
     node_masses,
 )
-from smxr.prediction.solver._refinement import GridSolution, refine, warn_of_inaccuracy
-from smxr.prediction.solver._renewal import (
+from smxr.engines.renewal.solver._refinement import (
+    GridSolution,
+    refine,
+    warn_of_inaccuracy,
+)
+from smxr.engines.renewal.solver._renewal import (
     TRANSFORM_NOISE,
     DampedTransform,
     RenewalSystem,

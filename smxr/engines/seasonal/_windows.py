@@ -11,11 +11,11 @@ import numpy as np
 
 from smxr._limits import check_solver_steps
 from smxr._types import Array
-from smxr.seasonal._calendar import Spans
-from smxr.seasonal._circle import Circle, resolve
-from smxr.seasonal._cycle import Cycle
-from smxr.seasonal._rates import Rates, whole_steps
-from smxr.seasonal._walk import Walk
+from smxr.engines.seasonal._circle import Circle, resolve
+from smxr.engines.seasonal._cycle import Cycle
+from smxr.engines.seasonal._rates import Rates, whole_steps
+from smxr.engines.seasonal._walk import Walk
+from smxr.observations._calendar import Spans
 
 _PROBABILITY_ERROR, _RELATIVE_WAIT_ERROR = 5e-4, 3e-3
 # Where fewer spells than this are long, rounding hides the loss from the equations.

@@ -11,14 +11,14 @@ import numpy as np
 
 from smxr._progress import progress
 from smxr._types import Array
-from smxr.model._members import Members
-from smxr.prediction.solver._discretise import (
+from smxr.engines.renewal.solver._discretise import (
     ResidualLaws,
     common_denominator,
     node_masses,
     share_between_nodes,
 )
-from smxr.prediction.solver._long_run_flows import LongRun
+from smxr.engines.renewal.solver._long_run_flows import LongRun
+from smxr.model._members import Members
 
 _NODES = 1024  # Of either grid, at least.
 _MOST_SPELL_NODES = 1 << 14  # To put atoms on nodes, so that their sums stay exact.

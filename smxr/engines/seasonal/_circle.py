@@ -13,8 +13,8 @@ import numpy as np
 
 from smxr._errors import warn
 from smxr._types import Array
-from smxr.seasonal._calendar import Spans
-from smxr.seasonal._rates import Rates
+from smxr.engines.seasonal._rates import Rates
+from smxr.observations._calendar import Spans
 
 # Odd, so that every wave has its sine and its cosine, and quick to transform. The first
 # serves most weather; the last resolves a season that begins within days.

@@ -1,4 +1,4 @@
-"""What the states lead to: exact totals, lifetimes and the chain of an accident.
+"""Exact totals and lifetimes.
 
 Discounting and failure are one problem: a process that is stopped at a rate set by its
 state. `_stopped` gives the time in each state and the jumps made until then, for ever

@@ -7,9 +7,9 @@ import numpy as np
 
 from smxr._types import Array
 from smxr.distributions._laws import Laws
+from smxr.engines.renewal.solver._discretise import ResidualLaws
+from smxr.engines.renewal.solver._renewal import RenewalSystem
 from smxr.model._chain import reachable
-from smxr.prediction.solver._discretise import ResidualLaws
-from smxr.prediction.solver._renewal import RenewalSystem
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ from smxr._durations import as_durations, conversion, duration
 from smxr._errors import InputError, show, warn
 from smxr._types import Array, Dates, Duration, Label
 from smxr.distributions._derive import time_until_stop
+from smxr.engines._start import Start
+from smxr.engines.renewal.stopped._stopped import Stopped, with_exponential_laws
 from smxr.model import _chain
 from smxr.model._chain import until_entering, weighted
 from smxr.model._members import Members, checked, finish, map_members
@@ -19,9 +21,7 @@ from smxr.model._per_time import Rate
 from smxr.model._schema import PAIR, STATE, is_seasonal, time_unit
 from smxr.model._validate import refuse_seasonal
 from smxr.prediction import _seasonal
-from smxr.prediction._start import Start
-from smxr.prediction.consequences._stopped import Stopped, with_exponential_laws
-from smxr.prediction.consequences._values import read_discount, stop_rates
+from smxr.prediction._values import read_discount, stop_rates
 
 # Long-run totals ignore the start. Past this share of the horizon, the time spent in
 # states that are left for good makes them wrong by enough to warn.

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from smxr._types import Array
-from smxr.seasonal._rates import Rates, capped
+from smxr.engines.seasonal._rates import Rates, capped
 
 _CHANCES_AT_A_TIME = 1 << 15  # Evaluated for the coming steps together.
 

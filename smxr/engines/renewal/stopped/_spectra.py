@@ -15,8 +15,8 @@ import numpy as np
 from smxr._types import Array
 from smxr.distributions import _derive
 from smxr.distributions._laws import Laws
-from smxr.prediction.solver._discretise import ResidualLaws
-from smxr.prediction.solver._renewal import batches
+from smxr.engines.renewal.solver._discretise import ResidualLaws
+from smxr.engines.renewal.solver._renewal import batches
 
 SPANS_IN_PERIOD = 4
 # The share of later periods that wraps round. Less would magnify rounding by more.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smxr._types import Array
-from smxr.prediction.solver._discretise import SAME_TIME
-from smxr.prediction.solver._jumps import Jumps
-from smxr.prediction.solver._renewal import DampedTransform
+from smxr.engines.renewal.solver._discretise import SAME_TIME
+from smxr.engines.renewal.solver._jumps import Jumps
+from smxr.engines.renewal.solver._renewal import DampedTransform
 
 _NO_MASS = 1e-16  # A smaller probability is rounding in the transform.
 # Scattered atoms multiply the paths at every jump. These bound the time and the memory

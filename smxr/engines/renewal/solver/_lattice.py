@@ -8,9 +8,9 @@ import numpy as np
 
 from smxr._limits import solver_steps
 from smxr._types import Array
-from smxr.prediction.solver._discretise import SAME_TIME, atom_lattice
-from smxr.prediction.solver._jumps import MemberJumps
-from smxr.prediction.solver._renewal import DampedTransform, RenewalSystem, batches
+from smxr.engines.renewal.solver._discretise import SAME_TIME, atom_lattice
+from smxr.engines.renewal.solver._jumps import MemberJumps
+from smxr.engines.renewal.solver._renewal import DampedTransform, RenewalSystem, batches
 
 
 def lattice_occupancy(jumps: MemberJumps, times: Array) -> tuple[Array, Array]:

@@ -8,13 +8,13 @@ import numpy as np
 from smxr._progress import progress
 from smxr._types import Array
 from smxr.distributions._laws import Laws
+from smxr.engines._start import Start
+from smxr.engines.renewal.solver._jumps import Jumps
+from smxr.engines.renewal.solver._refinement import warn_of_inaccuracy
+from smxr.engines.renewal.stopped._accrual import Accrual
+from smxr.engines.renewal.stopped._spectra import Survival
 from smxr.model._chain import reachable, until_stopped, weighted
 from smxr.model._members import Members
-from smxr.prediction._start import Start
-from smxr.prediction.consequences._accrual import Accrual
-from smxr.prediction.consequences._spectra import Survival
-from smxr.prediction.solver._jumps import Jumps
-from smxr.prediction.solver._refinement import warn_of_inaccuracy
 
 
 class Stopped:

@@ -8,9 +8,9 @@ import xarray as xr
 from smxr._durations import duration
 from smxr._errors import InputError, show, warn
 from smxr._types import Array, Duration, Label
+from smxr.engines.renewal.solver._jumps import MemberJumps
 from smxr.model._members import Members
 from smxr.model._schema import extra_dims, labels_of, position, time_unit
-from smxr.prediction.solver._jumps import MemberJumps
 
 
 @dataclass(frozen=True, kw_only=True)

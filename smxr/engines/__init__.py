@@ -1,0 +1,1 @@
+"""The mathematics of prediction, on NumPy arrays that know no labels."""

@@ -1,0 +1,1 @@
+"""Ordinary models, whose laws are the same at every date."""

@@ -1,0 +1,1 @@
+"""The fit of a seasonal model: counts of pairs of samples, and their regression."""
