@@ -43,7 +43,7 @@ from .prediction._long_run import (
     limit_probabilities,
     mean_state_sojourn,
 )
-from .prediction._passage import mean_first_passage
+from .prediction._passage import first_passage_quantile, mean_first_passage
 from .prediction._rates import sojourn_cdf, transition_rates
 from .prediction._rewards import (
     expected_cost,
@@ -78,6 +78,7 @@ __all__ = [
     "expected_cost",
     "expected_jumps",
     "families",
+    "first_passage_quantile",
     "fit_distribution",
     "histogram",
     "hookimpl",

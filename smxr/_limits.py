@@ -20,6 +20,7 @@ _MAX_MEMBER_ENTRIES = 50_000_000
 # takes some hundred bytes.
 _MAX_TINY_GROUP_ENTRIES = 2_000_000
 MAX_TIMES = 10_000_000  # In one prediction. No plot or integral needs more.
+_MAX_LENGTHS = 100_000  # Of windows, each of which takes a solution of its own.
 # Of a packed table. Reading takes over 100 bytes a row, which the size of a well packed
 # file does not betray.
 MAX_PACKED_ROWS = 50_000_000
@@ -87,14 +88,19 @@ def check_groups(groups: Mapping[Hashable, int], rows: int, states: int) -> None
     check_model_size(members, states)
 
 
-def check_times(times: object, name: str) -> None:
+def check_times(times: object, name: str, most: int = MAX_TIMES) -> None:
     """Refuse too many times for one prediction, before a conversion copies them."""
     count = len(times) if isinstance(times, Sequence) else getattr(times, "size", 1)
-    if count > MAX_TIMES:
+    if count > most:
         raise InputError(
-            f"{name} has {count:,} values; the limit is {MAX_TIMES:,}. Ask for a few "
+            f"{name} has {count:,} values; the limit is {most:,}. Ask for a few "
             "thousand and interpolate between them, or call for a part at a time."
         )
+
+
+def check_lengths(lengths: object) -> None:
+    """Refuse more lengths of windows than can be solved for in a few minutes."""
+    check_times(lengths, "length", _MAX_LENGTHS)
 
 
 def check_result_size(members: int, sizes: Mapping[str, int]) -> None:

@@ -25,7 +25,7 @@ from smxr.prediction._long_run import (
     limit_probabilities,
     mean_state_sojourn,
 )
-from smxr.prediction._passage import mean_first_passage
+from smxr.prediction._passage import first_passage_quantile, mean_first_passage
 from smxr.prediction._rates import sojourn_cdf, transition_rates
 from smxr.prediction._rewards import (
     expected_cost,
@@ -84,6 +84,7 @@ class SmxrAccessor:
     transient_probabilities = _forward(transient_probabilities)
     reliability = _forward(reliability)
     mean_first_passage = _forward(mean_first_passage)
+    first_passage_quantile = _forward(first_passage_quantile)
     window_probability = _forward(window_probability)
     waiting_time = _forward(waiting_time)
     campaign_duration = _forward(campaign_duration)

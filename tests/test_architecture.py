@@ -26,14 +26,14 @@ ADDED = "regularize assume_laws check_assumptions sample_paths testing"
 ADDED += " select_states identify_seasonal campaign_duration observed_windows"
 ADDED += " expected_jumps safety_function mean_lifetime permitted_time"
 ADDED += " unconditional markov_model"
-ADDED += " regress model_at identify_panel"
+ADDED += " regress model_at identify_panel first_passage_quantile"
 # What each part may import, besides itself and the private modules at the top.
 ALLOWED = {
     "distributions": "",
     "testing": "distributions",
     "model": "distributions",
     "observations": "distributions model",
-    "engines": "distributions model observations",
+    "engines": "distributions model",
     "identification": "distributions model observations",
     "prediction": "distributions model observations engines",
     "planning": "distributions model observations engines prediction",

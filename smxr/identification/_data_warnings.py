@@ -8,7 +8,7 @@ from smxr._types import Array, Label
 from smxr.identification._estimate_members import ModelArrays
 from smxr.identification._options import IdentifyOptions
 from smxr.identification.nonparametric._sojourn_counts import SojournCounts
-from smxr.model._chain import limit
+from smxr.model._chain import classes, limit
 from smxr.model._members import Members
 from smxr.model._schema import REQUIRED
 from smxr.model._status import LONG_TAIL
@@ -130,7 +130,9 @@ def warn_of_distortion(found: ModelArrays, labels: list[Label]) -> None:
     if not len(long):
         return
     initial, probability, mean = (variables[name][long] for name in REQUIRED)
-    shares = limit(Members(initial, probability, np.nan_to_num(mean)))
+    shares = limit(
+        Members(initial, probability, np.nan_to_num(mean)), classes(probability)
+    )
     observed = occupancy[long] / occupancy[long].sum(axis=1, keepdims=True)
     off = np.zeros(occupancy.shape, dtype=bool)
     # A declared absorbing state takes all the long run, and rightly.

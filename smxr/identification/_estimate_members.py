@@ -94,7 +94,7 @@ def _concatenate(arrays: list[Array]) -> Array:
     width = max(array.shape[-1] for array in arrays)
 
     def widened(array: Array) -> Array:
-        if not (lacking := width - array.shape[-1]):
+        if array.ndim < 4 or not (lacking := width - array.shape[-1]):
             return array
         return np.pad(array, [(0, 0)] * 3 + [(0, lacking)], constant_values=np.nan)
 
@@ -115,6 +115,11 @@ def _estimate(
     variables["transition_count"] = usable.jumps - unseen_jumps
     variables["censored_count"] = usable.n_censored
     variables["initial_probability"] = initial_probability(starts, usable)
+    if counts.sampled:
+        variables["sample_step"] = np.full(m, counts.step)
+        variables["start_count"] = (
+            np.zeros(m) if starts is None else starts.sum(-1) * 1.0
+        )
     variables["fit_status"] = STATUS_NAMES[
         np.select(
             [

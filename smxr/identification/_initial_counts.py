@@ -44,6 +44,6 @@ def with_initial(
     counts = alive * counts
     total = counts.sum("state")
     new = (counts / total.where(total > 0)).fillna(old).where(old.notnull())
-    return model.assign(
+    return model.drop_vars("start_count", errors="ignore").assign(
         initial_probability=old.copy(data=new.transpose(*old.dims).data)
     )

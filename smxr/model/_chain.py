@@ -134,14 +134,25 @@ def entry_rates(members: Members, found: Classes) -> Array:
     return np.where(visits > 0, visits / np.where(time > 0, time, np.nan), 0.0)
 
 
-def limit(members: Members) -> Array:
+def potentials(members: Members, found: Classes, share: Array) -> tuple[Array, Array]:
+    """Return how the total time in each state k departs from its `share` ``(m, n)``.
+
+    Both results lie on (member, state visited i, k). The first is the departure in a
+    unit of time, ``c_i = [i = k] - share_k``. The second solves ``g_i = c_i M_i + sum_j
+    p_ij g_j``. It is set to 0 at each class's most visited state, which keeps its sums
+    short, and outside the closed classes.
+    """
+    states = np.arange(share.shape[-1])
+    centred = found.same * (np.eye(len(states)) - share[:, None, :])
+    busiest = (found.same * found.stationary[:, None, :]).argmax(axis=-1) == states
+    return centred, until_entering(
+        members.probability,
+        busiest | (found.stationary == 0),
+        reward=centred * members.mean_holding_time[..., None],
+    )
+
+
+def limit(members: Members, found: Classes) -> Array:
     """``(m, n)``: the long-run share of time in each state."""
-    found = classes(members.probability)
     weight = found.weight(members.initial)
     return np.where(weight > 0, weight * time_shares(members, found), 0.0)
-
-
-def embedded(members: Members) -> Array:
-    """``(m, n)``: the long-run share of visits to each state."""
-    found = classes(members.probability)
-    return found.weight(members.initial) * found.stationary

@@ -37,7 +37,11 @@ def sojourn_distribution(
     gamma(shape=2, scale=3, loc=0)
     """
     model = aligned(model)
-    refuse_seasonal(model)
+    refuse_seasonal(
+        model,
+        "which has another law for each date. Ask smxr.sojourn_cdf(model, times, "
+        "date=...), or take one law for the whole year from smxr.identify(states, ...)",
+    )
     if many := [dim for dim in extra_dims(model) if model.sizes[dim] != 1]:
         raise InputError(
             f"The model has a law for each member along {listing(many)}. Select one "

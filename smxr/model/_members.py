@@ -3,8 +3,8 @@
 import functools
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -21,9 +21,7 @@ from smxr.model._schema import (
     FIELDS,
     LAW_FIELDS,
     REQUIRED,
-    SEASONAL_FIELDS,
     extra_dims,
-    is_seasonal,
     labels_of,
     state_mask,
     text,
@@ -32,8 +30,8 @@ from smxr.model._schema import (
 from smxr.model._validate import (
     aligned,
     check_laws,
-    check_rates,
     check_values,
+    kind_of,
     refuse_bare,
     refuse_seasonal,
 )
@@ -71,6 +69,15 @@ class Members:
         assert self._laws is not None, "ask map_members for laws"
         return self._laws
 
+    def take(self, rows: Array | list[int]) -> Self:
+        """Keep some members."""
+        return self._with_rows(rows)
+
+    def _with_rows(self, rows: Array | list[int], *more: str) -> Self:
+        """As `take`, for a subclass that has `more` fields along the members."""
+        names = "initial", "probability", "mean", *["_laws"] * self.has_laws, *more
+        return replace(self, **{k: getattr(self, k)[np.asarray(rows)] for k in names})
+
     @property
     def absorbing(self) -> Array:
         """``(m, n)``: the states that are never left."""
@@ -88,25 +95,23 @@ class Members:
 
 
 def checked(
-    model: xr.Dataset, *, laws: bool = False, seasonal: bool = False
+    model: xr.Dataset, *, laws: bool = False, not_seasonal: str = ""
 ) -> xr.Dataset:
     """Check a model on entry to a public function, without loading lazy data.
 
     A lazy model comes back with the same checks waiting in each of its chunks.
-
-    A seasonal model passes only if the function says that it has a `seasonal` meaning.
-    Its rates then stand in for `laws`.
+    `not_seasonal` is the reason for refusing a seasonal model, if there is one.
     """
     model = aligned(model)
-    if not seasonal:
-        refuse_seasonal(model)
-    laws = laws and not is_seasonal(model)
+    if not_seasonal:
+        refuse_seasonal(model, not_seasonal)
+    kind = kind_of(model)
+    laws = laws and kind.needs_laws
     if laws and "family" not in model:
         raise InputError(
             f"This needs sojourn laws, but the model has means only. {_NEEDS_LAWS}."
         )
-    names = [*REQUIRED, *(LAW_FIELDS if laws else ())]
-    names += SEASONAL_FIELDS if is_seasonal(model) else ()
+    names = [*REQUIRED, *(LAW_FIELDS if laws else ()), *kind.variables]
     names = [name for name in names if name in model]
     if any(model.variables[name].chunks for name in names):
         return _checked_later(model, names)
@@ -117,8 +122,7 @@ def checked(
 def _check_numbers(model: xr.Dataset, *, laws: bool) -> None:
     """Check the values of an aligned model in memory."""
     check_values(model)
-    if is_seasonal(model):
-        check_rates(model)
+    kind_of(model).check_values(model)
     if laws:
         names = model.variables["family"].copy(data=text(model["family"].values))
         refuse_bare(

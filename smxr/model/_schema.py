@@ -53,6 +53,9 @@ FIELDS = {
     "test_dof": Field(PAIR, "degrees of freedom of the chi-square test"),
     "test_pvalue": Field(PAIR, "p-value of the chi-square test"),
     "test_verdict": Field(PAIR, "verdict of the chi-square test", None, ""),
+    # A model of a sampled series has these too.
+    "sample_step": Field((), "step between samples", TIME),
+    "start_count": Field((), "number of series whose first state was counted"),
     # A Markov model from visits has these too.
     "jump_rate": Field(PAIR, "rate of the jump", PER_TIME, 0.0),
     "jump_rate_se": Field(PAIR, "standard error of the rate", PER_TIME),
@@ -193,11 +196,6 @@ def state_mask(labels: list[Label], chosen: States, source: str) -> Array:
 def time_unit(model: xr.Dataset) -> str:
     """Return the model's time unit."""
     return model["mean_sojourn"].attrs["units"]
-
-
-def is_seasonal(model: object) -> bool:
-    """Tell whether this is a model whose rates follow the calendar."""
-    return isinstance(model, xr.Dataset) and "log_rate" in model.data_vars
 
 
 def extra_dims(model: xr.Dataset) -> list[Hashable]:

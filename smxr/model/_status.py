@@ -19,6 +19,7 @@ class Status(enum.IntEnum):
     ROUGH = enum.auto()
     UNSEEN = enum.auto()
     DEAD_END = enum.auto()
+    FIXED = enum.auto()
 
 
 _WORDING = {
@@ -32,8 +33,12 @@ _WORDING = {
     Status.EQUAL: (
         "equal durations",
         "All sojourns were equally long: the law is uniform within half that length. "
-        "If that length is fixed, pass families='deterministic', or name it for this "
-        "jump in a mapping.",
+        "If that length is fixed, pass families='deterministic', or name it "
+        "for this jump in a mapping.",
+    ),
+    Status.FIXED: (
+        "fixed length",
+        "Many sojourns were all equally long: that one length is the law.",
     ),
     Status.REJECTED: (
         "all rejected",

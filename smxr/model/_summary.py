@@ -16,9 +16,9 @@ from smxr.model._regression import (
     effect_table,
     is_regression,
 )
-from smxr.model._schema import PAIR, extra_dims, is_seasonal, labels_of, text, time_unit
+from smxr.model._schema import PAIR, extra_dims, labels_of, text, time_unit
 from smxr.model._status import LONG_TAIL, STATUS_MEANINGS, VERDICT_MEANINGS
-from smxr.model._validate import aligned
+from smxr.model._validate import SEASONAL, aligned, kind_of
 
 # Model variables, and the short names of their columns.
 _COLUMNS = {
@@ -109,7 +109,7 @@ def summary(model: xr.Dataset) -> pd.DataFrame:
         return _effects(checked_regression(model))
     model = aligned(model)
     dims = [*extra_dims(model), *PAIR]
-    if is_seasonal(model):
+    if kind_of(model) is SEASONAL:
         model = _with_seasons(model.compute())
     model = model[
         [name for name in (*_COLUMNS, "tail_mass") if name in model]

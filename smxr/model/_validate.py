@@ -1,7 +1,8 @@
 """Checks of a model's structure and of its values."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,7 +20,6 @@ from smxr.model._schema import (
     REQUIRED,
     SEASONAL_DIMS,
     SEASONAL_FIELDS,
-    is_seasonal,
     label_array,
     labels_of,
     text,
@@ -59,8 +59,7 @@ def validate(model: xr.Dataset) -> None:
     check_values(model[list(REQUIRED)].compute())
     if "family" in model:
         check_laws(model)
-    if is_seasonal(model):
-        check_rates(model)
+    kind_of(model).check_values(model)
 
 
 def aligned(model: xr.Dataset) -> xr.Dataset:
@@ -88,8 +87,7 @@ def aligned(model: xr.Dataset) -> xr.Dataset:
             "with, for example, model['mean_sojourn'].attrs['units'] = 'hours'."
         )
     seconds_in(time_unit(model))
-    if is_seasonal(model):
-        _check_seasonal_structure(model)
+    kind_of(model).check_structure(model)
     return same_order(model, "The model")
 
 
@@ -108,16 +106,10 @@ def _check_seasonal_structure(model: xr.Dataset) -> None:
         )
 
 
-def refuse_seasonal(model: xr.Dataset) -> None:
-    """Stop a function that would take a seasonal model's yearly means for the model."""
-    if is_seasonal(model):
-        raise InputError(
-            "This has no meaning for a seasonal model, whose rates change with the "
-            "date. Ask it of an ordinary model, from smxr.identify(states, ...) with "
-            "or without by='season'. A seasonal model answers limit_probabilities, "
-            "window_probability, waiting_time, transient_probabilities, reliability, "
-            "campaign_duration, simulate, and long-run total_sojourn and expected_cost."
-        )
+def refuse_seasonal(model: xr.Dataset, reason: str) -> None:
+    """Refuse a seasonal model; `reason` says why, and what to do in its place."""
+    if kind_of(model) is SEASONAL:
+        raise InputError(f"model is a seasonal model, {reason}.")
 
 
 def same_order(obj: xr.Dataset, source: str) -> xr.Dataset:
@@ -300,3 +292,28 @@ def check_laws(model: xr.Dataset) -> None:
         "Build the model again with the law you want, or keep means only with "
         "model[['initial_probability', 'transition_probability', 'mean_sojourn']]",
     )
+
+
+class Kind(NamedTuple):
+    """What a kind of model has beside its jump probabilities and means."""
+
+    name: str
+    variables: tuple[str, ...]  # A model that has the first is of this kind.
+    needs_laws: bool  # For more than means can tell.
+    check_structure: Callable[[xr.Dataset], None]
+    check_values: Callable[[xr.Dataset], None]
+
+
+def _nothing_more(model: xr.Dataset) -> None:
+    """Pass a model that needs no checks beyond the common ones."""
+
+
+ORDINARY = Kind("ordinary", (), True, _nothing_more, _nothing_more)
+SEASONAL = Kind(
+    "seasonal", SEASONAL_FIELDS, False, _check_seasonal_structure, check_rates
+)
+
+
+def kind_of(model: xr.Dataset) -> Kind:
+    """Tell the kind of a model. A regression is none: `model_at` makes it ordinary."""
+    return SEASONAL if SEASONAL.variables[0] in model.data_vars else ORDINARY

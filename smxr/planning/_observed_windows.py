@@ -12,7 +12,7 @@ from smxr._durations import conversion, time_unit_name
 from smxr._errors import InputError, listing, warn
 from smxr._question import in_words
 from smxr._types import Array, Durations, Label, States
-from smxr.engines.seasonal._rates import whole_steps
+from smxr.engines._steps import steps_covering
 from smxr.model._members import check_result_names
 from smxr.model._schema import state_mask
 from smxr.observations._calendar import calendar_days, dated_states, month_labels
@@ -164,7 +164,7 @@ def _count(
         versions = filled_by_analogues(strict, day, calendar_days(axis))
         versions = [_filled(each, long_gap) for each in versions]
         start_month = np.where(loose == MISSING, -1, month)
-        for k, steps in enumerate(whole_steps(lengths.ravel(), step)):
+        for k, steps in enumerate(steps_covering(lengths.ravel(), step).astype(int)):
             share = _window_share(strict, steps, month)
             if (unknown := np.isnan(share)).any():  # As where every night is missing.
                 share[unknown] = _window_share(loose, steps, month)[unknown]

@@ -1,15 +1,15 @@
 """Curves along time: transition rates and transient probabilities."""
 
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from smxr._durations import duration
 from smxr._errors import InputError, show
-from smxr._types import Array, Duration, Label, States
+from smxr._types import Array, Duration, States
 from smxr.distributions._family import is_discrete
 from smxr.distributions._registry import get_family
 from smxr.model._members import checked
@@ -96,7 +96,7 @@ def _sample_sizes(model: xr.Dataset) -> xr.DataArray:
     if "sample_size" not in model or "fit_status" not in model:
         return xr.full_like(model["transition_probability"], np.nan)
     return model["sample_size"].where(
-        model["fit_status"] != STATUS_NAMES[Status.EQUAL], 1
+        ~model["fit_status"].isin(STATUS_NAMES[[Status.EQUAL, Status.FIXED]]), 1
     )
 
 
@@ -144,15 +144,13 @@ def _scale_rates(axes: list["Axes"], values: Array) -> None:
 def transients(
     panels: Panels,
     horizon: Duration,
-    *,
-    start: Label | None,
-    elapsed: Duration,
     states: States | None,
+    present: Mapping[str, Any],
 ) -> DrawnAxes:
-    """Draw the chance of being in each of `states`."""
+    """Draw the chance of being in each of `states`, from the `present`."""
     model = checked(panels.model, laws=True)
     times, chosen = _times(model, horizon), np.flatnonzero(_chosen(model, states))
-    result = transient_probabilities(model, times, start=start, elapsed=elapsed)
+    result = transient_probabilities(model, times, **present)
     panels.model = model.assign(transient=result)
 
     def curves(member: xr.Dataset) -> Array:
@@ -195,8 +193,12 @@ def draw_curves(
     words: tuple[str, str, str],
     *,
     faint: Array | None = None,
+    finish: Callable[["Axes", xr.Dataset], None] | None = None,
 ) -> DrawnAxes:
-    """Draw ``(times, names)`` curves; `words` name both axes and the legend."""
+    """Draw ``(times, names)`` curves; `words` name both axes and the legend.
+
+    `finish` adds to each panel once its curves are drawn.
+    """
     if len(names) > _COLOURS * len(_DASHES):
         raise InputError(
             f"The picture would have {len(names)} curves, but only "
@@ -216,6 +218,8 @@ def draw_curves(
         ax.update_datalim([(0, 0)])
         ax.margins(x=0)
         ax.set(xlabel=words[0], ylabel=words[1])
+        if finish:
+            finish(ax, member)
 
     def key(axes: list["Axes"], new_figure: bool) -> None:
         options.update(handles=lines, title=words[2], title_fontsize="small")

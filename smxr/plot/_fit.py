@@ -28,6 +28,7 @@ from smxr.plot._labels import literal
 from smxr.plot._observed import Observed, as_recorded, identify_exits, observe
 from smxr.plot._panels import NothingToDraw, Panels
 from smxr.plot._record import member_table
+from smxr.prediction._year_round import with_year_round_laws
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +42,8 @@ class _Jump:
     def __init__(
         self, member: xr.Dataset, table: pd.DataFrame, state: Label, next_state: Label
     ) -> None:
-        self.member, labels = member, labels_of(member)
+        self.member = member = with_year_round_laws(member)
+        labels = labels_of(member)
         i = position(labels, state, "state")
         j = position(labels, next_state, "next_state")
         self.pair, self.transition = (

@@ -50,11 +50,11 @@ class Panels:
         col: Hashable | None,
         ax: GivenAxes,
         *keep: str,
-        seasonal: bool = False,
+        not_seasonal: str = "",
     ) -> None:
         """Check the request. The picture itself deals with the dimensions `keep`."""
         self._plt = require("matplotlib.pyplot", "plot")
-        model = checked(model, seasonal=seasonal)
+        model = checked(model, not_seasonal=not_seasonal)
         dims = extra_dims(model)
         if col is not None and col not in dims:
             raise InputError(
@@ -76,7 +76,7 @@ class Panels:
                 "map or a line with its own .plot()."
             )
         self.col = col
-        self.model = checked(model.squeeze(others).compute(), seasonal=seasonal)
+        self.model = checked(model.squeeze(others).compute())
         self._count, self._given = count, read_axes(ax, count)
 
     def draw(

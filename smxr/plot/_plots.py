@@ -1,11 +1,14 @@
 """``model.smxr.plot``: the public methods, which forward to a module each."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smxr._types import ByState, Duration, Durations, Label, Record, States
+from smxr._errors import InputError
+from smxr._types import ByState, Date, Duration, Durations, Label, Record, States
 from smxr.model._per_time import Rate
 from smxr.plot import (
     _curves,
@@ -19,6 +22,7 @@ from smxr.plot import (
     _timeline,
 )
 from smxr.plot._panels import DrawnAxes, GivenAxes, Panels
+from smxr.prediction._rates import NO_SEASONAL_HAZARDS
 
 
 class Plots:
@@ -60,7 +64,7 @@ class Plots:
         >>> ax = smxr.datasets.ferry_operation().smxr.plot.diagram()
         >>> ax.figure.savefig("ferry.png")
         """
-        return _diagram.diagram(Panels(self._model, col, ax, seasonal=True))
+        return _diagram.diagram(Panels(self._model, col, ax))
 
     def matrix(self, *, col: Hashable | None = None, ax: GivenAxes = None) -> DrawnAxes:
         """Draw the jump probabilities as colours, with a row for each state.
@@ -85,7 +89,7 @@ class Plots:
         >>> smxr.datasets.ferry_operation().smxr.plot.matrix().get_xlabel()
         'next state'
         """
-        return _matrix.matrix(Panels(self._model, col, ax, seasonal=True))
+        return _matrix.matrix(Panels(self._model, col, ax))
 
     def histogram(
         self,
@@ -103,7 +107,8 @@ class Plots:
         The bars are the Aalen-Johansen estimate of the density, so censored sojourns
         hand their share on to longer ones. With rounded durations a bin spans whole
         steps, and a curve is the density of the durations as they would be recorded.
-        The model's verdict is the one that `smxr.identify` stored.
+        The model's verdict is the one that `smxr.identify` stored. A seasonal model
+        shows the law of all the sojourns of a year.
 
         Parameters
         ----------
@@ -220,12 +225,14 @@ class Plots:
         >>> [line.get_label() for line in ax.lines]
         ['0 → 1']
         """
-        return _curves.rates(Panels(self._model, col, ax), horizon, states)
+        panels = Panels(self._model, col, ax, not_seasonal=NO_SEASONAL_HAZARDS)
+        return _curves.rates(panels, horizon, states)
 
     def limit_probabilities(
         self,
         *,
         confidence: float = 0.95,
+        date: Date | None = None,
         col: Hashable | None = None,
         ax: GivenAxes = None,
     ) -> DrawnAxes:
@@ -238,6 +245,8 @@ class Plots:
         ----------
         confidence : float, default 0.95
             The share of the replicates that the interval covers.
+        date : date, optional
+            For a seasonal model, which otherwise gets a curve by month for each state.
         col : str, optional
             An extra dimension, whose members get a panel each.
         ax : matplotlib.axes.Axes or sequence of them, optional
@@ -255,7 +264,8 @@ class Plots:
         >>> [text.get_text() for text in model.smxr.plot.limit_probabilities().texts]
         ['0.9', '0.1']
         """
-        return _shares.shares(Panels(self._model, col, ax, "replicate"), confidence)
+        panels = Panels(self._model, col, ax, "replicate")
+        return _shares.shares(panels, confidence, _one_date(date))
 
     def transient_probabilities(
         self,
@@ -263,6 +273,8 @@ class Plots:
         *,
         start: Label | None = None,
         elapsed: Duration = 0,
+        stationary: bool = False,
+        date: Date | None = None,
         states: States | None = None,
         col: Hashable | None = None,
         ax: GivenAxes = None,
@@ -276,6 +288,10 @@ class Plots:
         start, elapsed : optional
             The present state, and the time already spent in it. By default a state
             from the initial distribution has just been entered.
+        stationary : bool, default False
+            Begin at a random moment of the long run.
+        date : date, optional
+            The present date, which a seasonal model needs.
         states : state or sequence of states, optional
             Draw only these. There may be 80 curves at most.
         col : str, optional
@@ -297,9 +313,8 @@ class Plots:
         'lead time [days]'
         """
         panels = Panels(self._model, col, ax)
-        return _curves.transients(
-            panels, horizon, start=start, elapsed=elapsed, states=states
-        )
+        present = _present(start, elapsed, stationary, date)
+        return _curves.transients(panels, horizon, states, present)
 
     def safety_function(
         self,
@@ -309,6 +324,8 @@ class Plots:
         risk: float | None = None,
         start: Label | None = None,
         elapsed: Duration = 0,
+        stationary: bool = False,
+        date: Date | None = None,
         col: Hashable | None = None,
         ax: GivenAxes = None,
     ) -> DrawnAxes:
@@ -327,6 +344,10 @@ class Plots:
             The permitted chance of failure. The legend gives each permitted time.
         start, elapsed : optional
             The present state, and the time already spent in it.
+        stationary : bool, default False
+            Begin at a random moment of the long run.
+        date : date, optional
+            The present date, which a seasonal model needs.
         col : str, optional
             An extra dimension, whose members get a panel each.
         ax : matplotlib.axes.Axes or sequence of them, optional
@@ -346,9 +367,8 @@ class Plots:
         ('time [years]', '187.3 days')
         """
         panels = Panels(self._model, col, ax)
-        return _safety.safety(
-            panels, failure_rate, horizon, risk=risk, start=start, elapsed=elapsed
-        )
+        present = _present(start, elapsed, stationary, date)
+        return _safety.safety(panels, failure_rate, horizon, risk, present)
 
     def timeline(
         self, data: Record, *, col: Hashable | None = None, ax: GivenAxes = None
@@ -380,7 +400,7 @@ class Plots:
         >>> model.smxr.plot.timeline(path).get_xlabel()
         'time [days]'
         """
-        return _timeline.timeline(Panels(self._model, col, ax, seasonal=True), data)
+        return _timeline.timeline(Panels(self._model, col, ax), data)
 
     def windows(
         self,
@@ -425,7 +445,7 @@ class Plots:
         >>> [line.get_label() for line in ax.lines]
         ['model', 'observed']
         """
-        panels = Panels(self._model, col, ax, "month", "replicate", seasonal=True)
+        panels = Panels(self._model, col, ax, "month", "replicate")
         return _seasons.windows(panels, data, within, length, quantity)
 
     def seasonal_rates(
@@ -465,7 +485,7 @@ class Plots:
         >>> [line.get_label() for line in model.smxr.plot.seasonal_rates().lines]
         ['0 → 1', '1 → 0']
         """
-        panels = Panels(self._model, col, ax, seasonal=True)
+        panels = Panels(self._model, col, ax)
         return _seasons.rates(panels, states, elapsed)
 
     def forest(self, *, confidence: float = 0.95, ax: GivenAxes = None) -> DrawnAxes:
@@ -496,3 +516,17 @@ class Plots:
         ['c1 → other:  late']
         """
         return _forest.forest(self._model, confidence, ax)
+
+
+def _present(
+    start: Label | None, elapsed: Duration, stationary: bool, date: Date | None
+) -> dict[str, Any]:
+    """Gather the arguments by which a prediction knows where to start."""
+    present = {"start": start, "elapsed": elapsed, "stationary": stationary}
+    return present | {"date": _one_date(date)}
+
+
+def _one_date(date: Date | None) -> Date | None:
+    if dates := np.shape(np.asarray(date, dtype=object)):
+        raise InputError(f"date has the shape {dates}. A picture shows one date.")
+    return date

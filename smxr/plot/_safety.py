@@ -2,15 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from smxr._durations import conversion, duration
 from smxr._errors import InputError, listing, show
-from smxr._types import Array, ByState, Duration, Label
+from smxr._types import Array, ByState, Duration
 from smxr.model._per_time import Rate
 from smxr.model._schema import time_unit
 from smxr.plot._labels import literal
@@ -33,10 +33,8 @@ def safety(
     panels: Panels,
     failure_rate: ByState[Rate],
     horizon: Duration | None,
-    *,
     risk: float | None,
-    start: Label | None,
-    elapsed: Duration,
+    present: Mapping[str, Any],
 ) -> DrawnAxes:
     """Draw a curve for each member along the rates' own dimensions."""
     model, unit = panels.model, time_unit(panels.model)
@@ -44,14 +42,14 @@ def safety(
         raise InputError(f"risk has {np.size(risk)} values. A picture shows one.")
 
     def time_of(level: float) -> xr.DataArray:
-        return permitted_time(model, failure_rate, level, start=start, elapsed=elapsed)
+        return permitted_time(model, failure_rate, level, **present)
 
     if horizon is None:
         end = _latest(time_of(max(_DEFAULT_END_RISK, risk or 0)))
     elif not (end := duration(horizon, unit, "horizon")):
         raise InputError(f"horizon is {show(horizon)}. Give a duration above 0.")
     times = np.linspace(0, end, _POINTS_PER_CURVE)
-    curves = safety_function(model, failure_rate, times, start=start, elapsed=elapsed)
+    curves = safety_function(model, failure_rate, times, **present)
     dims = [dim for dim in curves.dims if dim not in (panels.col, "lead_time")]
     names = _names(curves, dims)
     panels.model = model.assign(safety=curves.compute())

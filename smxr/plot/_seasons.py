@@ -11,7 +11,8 @@ from smxr._durations import duration
 from smxr._errors import InputError, choices, listing, show
 from smxr._types import Array, Duration, States
 from smxr.model._annual_terms import chances_over_year
-from smxr.model._schema import PAIR, is_seasonal, labels_of, time_unit
+from smxr.model._schema import PAIR, labels_of, time_unit
+from smxr.model._validate import SEASONAL, kind_of
 from smxr.observations._calendar import dated_states
 from smxr.planning._observed_windows import observed_windows
 from smxr.plot._curves import draw_curves
@@ -74,7 +75,7 @@ def windows(
         words = "chance of" if quantity == "probability" else f"mean wait [{unit}] for"
         ax.set_ylabel(literal(f"{words}\n{window}"))
         ax.update_datalim([(0, 0)])
-        _label_months(ax)
+        label_months(ax)
 
     def key(axes: list["Axes"], new_figure: bool) -> None:
         next(ax for ax in axes if ax.lines).legend(fontsize="small")
@@ -85,7 +86,7 @@ def windows(
 def rates(panels: Panels, states: States | None, elapsed: Duration | None) -> DrawnAxes:
     """Draw the rate of each jump out of `states` over the year, at one age."""
     model, labels = panels.model, labels_of(panels.model)
-    if not is_seasonal(model):
+    if kind_of(model) is not SEASONAL:
         raise InputError(
             "This model's rates do not vary with the date. Draw them with "
             "plot.transition_rates, or fit a model with smxr.identify_seasonal."
@@ -109,11 +110,11 @@ def rates(panels: Panels, states: States | None, elapsed: Duration | None) -> Dr
     drawn = draw_curves(panels, 12 * _PHASES, curves, names, words)
     for ax in np.ravel(np.asarray(drawn)):
         ax.set_yscale("log", nonpositive="mask")
-        _label_months(ax)
+        label_months(ax)
     return drawn
 
 
-def _label_months(ax: "Axes") -> None:
+def label_months(ax: "Axes") -> None:
     """Name the months along an x axis that runs from 0 to 12."""
     ax.set_xticks(np.arange(12) + 0.5, calendar.month_abbr[1:], fontsize="small")
     ax.set_xlim(0, 12)

@@ -1,38 +1,68 @@
-"""Arguments that several predictions share: lead times and sets of states."""
+"""Arguments that several predictions share: the start, times and sets of states."""
 
-import functools
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from smxr._durations import durations
-from smxr._errors import InputError, listing
-from smxr._limits import check_times
-from smxr._types import Array, Durations, States
-from smxr.engines.seasonal._rates import map_rates
-from smxr.model._members import map_members
-from smxr.model._schema import labels_of, state_mask, time_unit
-from smxr.observations._calendar import When
+from smxr._durations import duration, durations
+from smxr._errors import InputError, listing, show
+from smxr._limits import check_lengths, check_times
+from smxr._types import Array, Duration, Durations, Label, States
+from smxr.engines._start import Start
+from smxr.model._schema import extra_dims, labels_of, position, state_mask, time_unit
+from smxr.prediction._predict import predict
 
 _Result = TypeVar("_Result", xr.DataArray, xr.Dataset)
 
 
+def read_start(
+    model: xr.Dataset, start: Label | None, elapsed: Duration, stationary: bool = False
+) -> Start:
+    """Check the arguments that say where a prediction starts."""
+    unit = time_unit(model)
+    spent = duration(elapsed, unit, "elapsed")
+    if start is None and spent:
+        raise InputError(
+            f"elapsed is {show(spent)} {unit}, but in which state? Give start too."
+        )
+    if not isinstance(stationary, bool | np.bool_):
+        raise InputError(f"stationary is {show(stationary)}. Give True or False.")
+    if stationary and start is not None:
+        raise InputError(
+            f"stationary=True begins at a random moment, but start is {show(start)}. "
+            "Give only one of the two."
+        )
+    how_long = f" for more than {show(spent)} {unit}" if spent else ""
+    return Start(
+        state=None if start is None else position(labels_of(model), start, "start"),
+        elapsed=spent,
+        stationary=bool(stationary),
+        in_words=show(start) + how_long,
+        single_model=not extra_dims(model),
+    )
+
+
+def start_in_words(model: xr.Dataset, start: Start) -> dict[str, Any]:
+    """Return the arguments of a start that were given, for a result's ``question``."""
+    return {
+        "start": None if start.state is None else labels_of(model)[start.state],
+        "elapsed": start.elapsed or None,
+        "stationary": start.stationary or None,
+    }
+
+
 def over_lead_times(
-    kernel: Callable[..., Array],
+    question: Callable[..., Array],
     model: xr.Dataset,
     times: Durations,
-    dims: tuple[str, ...],
-    when: When | None = None,
-    *,
-    others: Sequence[xr.DataArray] = (),
+    *arrays: xr.DataArray,
+    dims: tuple[str, ...] = (),
+    **options: Any,
 ) -> xr.DataArray:
-    """Map ``kernel(members, *others, times)``, which returns ``(m, times, *dims)``.
-
-    With `when` the model is seasonal, and the kernel one for `map_rates`.
-    """
+    """As `predict`, for a question that takes `times` and has them before `dims`."""
     unit = time_unit(model)
     check_times(times, "times")
     values = durations(times, unit, "times")
@@ -47,14 +77,10 @@ def over_lead_times(
             "it, as in model.rename(lead_time='forecast_step')."
         )
     flat = values.ravel()
-    kernel, sizes = functools.partial(kernel, times=flat), {"lead_time": flat.size}
-    if when is None:
-        result = map_members(
-            kernel, model, *others, dims=(*sizes, *dims), sizes=sizes, laws=True
-        )
-    else:
-        sizes |= {dim: model.sizes[dim] for dim in dims}
-        result = map_rates(kernel, model, when, sizes=sizes)
+    sizes = {"lead_time": flat.size} | {dim: model.sizes[dim] for dim in dims}
+    result = predict(
+        question, model, *arrays, dims=sizes, laws=True, times=flat, **options
+    )
     attrs = {"long_name": "lead time", "units": unit}
     result = result.assign_coords(lead_time=("lead_time", flat, attrs))
     return result if values.ndim else result.squeeze("lead_time")
@@ -70,7 +96,7 @@ def chosen_states(model: xr.Dataset, chosen: States, name: str) -> Array:
 
 def read_lengths(length: Durations, unit: str) -> Array:
     """Read the length of a window, or a flat list of them."""
-    check_times(length, "length")
+    check_lengths(length)
     values = durations(length, unit, "length")
     if values.ndim > 1 or not values.size:
         raise InputError(
@@ -81,7 +107,7 @@ def read_lengths(length: Durations, unit: str) -> Array:
 
 
 def read_levels(quantile: ArrayLike) -> Array:
-    """Read the level of a quantile of the wait, or a flat list of them."""
+    """Read the level of a quantile of a time, or a flat list of them."""
     levels = np.asarray(quantile)
     flat = levels.dtype.kind in "fiu" and levels.ndim < 2 and levels.size
     if not (flat and ((levels >= 0) & (levels < 1)).all()):

@@ -1,35 +1,22 @@
 """A system that fails at a rate set by the present state."""
 
-import functools
-import math
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from smxr._errors import InputError, show
-from smxr._types import Array, ByState, Duration, Durations, Label
+from smxr._types import ByState, Dates, Duration, Durations, Label
+from smxr.engines._process import Process
 from smxr.engines._start import Start
-from smxr.engines.renewal.stopped._accrual import SPAN_RATIO, Accrual
-from smxr.engines.renewal.stopped._stopped import Stopped, with_exponential_laws
+from smxr.engines._stop_rates import SAME_RISK
 from smxr.model._labelled import join_exactly, numbers
-from smxr.model._members import Members, checked, finish, map_members
+from smxr.model._members import checked, finish
 from smxr.model._per_time import Rate
-from smxr.model._validate import refuse
-from smxr.prediction._arguments import over_lead_times
-from smxr.prediction._values import read_failure_rate, stop_rates
-
-# Means alone serve while no sojourn takes more than this share of a life, whether at
-# the state's own rate or at the system's. The laws then shift the answers by about half
-# of it at most, unless they vary more than exponential ones.
-_MOST_LIFE_IN_A_SOJOURN = 0.01
-# They shift a permitted time by less than a sojourn, so that must be short beside it.
-_LEAST_SOJOURNS_PERMITTED = 5
-# The search looks at so many times at once, which narrows them to 1e-6 in five rounds.
-_TIMES_A_ROUND = 17
-_ROUNDS = 5
-# The solver cannot tell a risk this close, relatively, from the chance of ever failing.
-_SAME_RISK = 1e-9
+from smxr.model._validate import kind_of, refuse
+from smxr.prediction._arguments import over_lead_times, read_start, start_in_words
+from smxr.prediction._dates import Undated
+from smxr.prediction._predict import predict
+from smxr.prediction._values import read_failure_rate
 
 
 def safety_function(
@@ -39,6 +26,8 @@ def safety_function(
     *,
     start: Label | None = None,
     elapsed: Duration = 0,
+    stationary: bool = False,
+    date: Dates | None = None,
 ) -> xr.DataArray:
     """Chance that a system lasts, if it fails at a rate set by the present state.
 
@@ -48,9 +37,9 @@ def safety_function(
     Parameters
     ----------
     model : xarray.Dataset
-        With sojourn laws. Means alone serve if every mean sojourn is under 1% of the
-        mean lifetime, and of ``1 / r`` in its state. The laws then hardly matter, and
-        are taken to be exponential, as the result's ``comment`` says.
+        Seasonal, or with sojourn laws. Means alone serve if every mean sojourn is under
+        1% of the mean lifetime, and of ``1 / r`` in its state. The laws then hardly
+        matter, and are taken to be exponential, as the result's ``comment`` says.
     failure_rate : mapping, sequence, float, str or xarray.DataArray
         For every state, a number per model time unit or text such as ``"0.2/year"``.
         A DataArray is converted from its ``units``, such as ``"1/year"``, and may vary
@@ -59,7 +48,7 @@ def safety_function(
         or by both, as in ``{"none": 0.1, "fog": {"port": 1, "sea": 20}}``.
     times : duration or sequence of durations
         Numbers in the model's time unit, timedeltas, or text such as ``"2 years"``.
-    start, elapsed : optional
+    start, elapsed, stationary, date : optional
         As in `transient_probabilities`.
 
     Returns
@@ -74,11 +63,19 @@ def safety_function(
     >>> smxr.safety_function(ferry, "0.1/year", ["1 year", "5 years"]).values.round(4)
     array([0.9048, 0.6065])
     """
-    model, rate, begin = _read(model, failure_rate, start, elapsed)
-    kernel = functools.partial(_safety, start=begin)
-    result = over_lead_times(kernel, model, times, (), others=[rate])
+    model, rate = _read(model, failure_rate)
+    begin = read_start(model, start, elapsed, stationary)
+    result = over_lead_times(
+        Process.safety,
+        model,
+        times,
+        rate,
+        date=date,
+        undated=Undated.REFUSED,
+        start=begin,
+    )
     words = "safety_function", "probability of no failure so far", "1"
-    return _finish(result, model, words, failure_rate, start, begin)
+    return _finish(result, model, words, failure_rate, begin)
 
 
 def mean_lifetime(
@@ -87,6 +84,8 @@ def mean_lifetime(
     *,
     start: Label | None = None,
     elapsed: Duration = 0,
+    stationary: bool = False,
+    date: Dates | None = None,
 ) -> xr.DataArray:
     """Mean life of a system that fails at a rate set by the present state.
 
@@ -99,7 +98,7 @@ def mean_lifetime(
 
     Parameters
     ----------
-    model, failure_rate, start, elapsed
+    model, failure_rate, start, elapsed, stationary, date
         As in `safety_function`.
 
     Returns
@@ -114,10 +113,19 @@ def mean_lifetime(
     >>> float(smxr.mean_lifetime(model, [0, 0.5]))
     5.0
     """
-    model, rate, begin = _read(model, failure_rate, start, elapsed)
-    result = map_members(functools.partial(_mean, start=begin), model, rate, laws=True)
+    model, rate = _read(model, failure_rate)
+    begin = read_start(model, start, elapsed, stationary)
+    result = predict(
+        Process.mean_life,
+        model,
+        rate,
+        laws=True,
+        date=date,
+        undated=Undated.REFUSED,
+        start=begin,
+    )
     words = "mean_lifetime", "mean lifetime", "{time}"
-    return _finish(result, model, words, failure_rate, start, begin)
+    return _finish(result, model, words, failure_rate, begin)
 
 
 def permitted_time(
@@ -127,6 +135,8 @@ def permitted_time(
     *,
     start: Label | None = None,
     elapsed: Duration = 0,
+    stationary: bool = False,
+    date: Dates | None = None,
 ) -> xr.DataArray:
     """Time at which the chance of failure, ``1 - safety_function``, reaches `risk`.
 
@@ -137,7 +147,7 @@ def permitted_time(
         five of the longest mean sojourns.
     risk : float, sequence of floats or xarray.DataArray
         Between 0 and 1. A sequence gives a result along ``risk``.
-    start, elapsed : optional
+    start, elapsed, stationary, date : optional
         As in `transient_probabilities`.
 
     Returns
@@ -152,12 +162,21 @@ def permitted_time(
     >>> round(float(smxr.permitted_time(model, "0.1/year", 0.05)), 2)
     187.35
     """
-    model, rate, begin = _read(model, failure_rate, start, elapsed)
+    model, rate = _read(model, failure_rate)
+    begin = read_start(model, start, elapsed, stationary)
     model, rate, levels = join_exactly(model, rate, read_risk(risk))
-    kernel = functools.partial(_permitted, start=begin)
-    result = map_members(kernel, model, rate, levels, laws=True)
+    result = predict(
+        Process.permitted_time,
+        model,
+        rate,
+        levels,
+        laws=True,
+        date=date,
+        undated=Undated.REFUSED,
+        start=begin,
+    )
     words = "permitted_time", "time until the permitted risk", "{time}"
-    return _finish(result, model, words, failure_rate, start, begin, risk=risk)
+    return _finish(result, model, words, failure_rate, begin, risk=risk)
 
 
 def read_risk(risk: float | Sequence[float] | xr.DataArray) -> xr.DataArray:
@@ -169,7 +188,7 @@ def read_risk(risk: float | Sequence[float] | xr.DataArray) -> xr.DataArray:
         risk = labelled if np.ndim(risk) else flat[0]
     risk = numbers(risk, "risk").compute()
     refuse(
-        ~((risk > 0) & (risk < 1 - 2 * _SAME_RISK)),
+        ~((risk > 0) & (risk < 1 - 2 * SAME_RISK)),
         risk,
         "risk must lie between 0 and 1, and not within 2e-9 of 1",
         "Give a chance such as 0.05, and divide a percentage by 100",
@@ -177,13 +196,11 @@ def read_risk(risk: float | Sequence[float] | xr.DataArray) -> xr.DataArray:
     return risk
 
 
-def _read(
-    model: xr.Dataset, rate: ByState[Rate], start: Label | None, elapsed: Duration
-) -> tuple[xr.Dataset, xr.DataArray, Start]:
+def _read(model: xr.Dataset, rate: ByState[Rate]) -> tuple[xr.Dataset, xr.DataArray]:
     model = checked(model)
     if "family" in model:
         model = checked(model, laws=True)
-    return *read_failure_rate(model, rate), Start.of(model, start, elapsed)
+    return read_failure_rate(model, rate)
 
 
 def _finish(
@@ -191,8 +208,7 @@ def _finish(
     model: xr.Dataset,
     words: tuple[str, str, str],
     failure_rate: ByState[Rate],
-    start: Label | None,
-    begin: Start,
+    start: Start,
     risk: object = None,
 ) -> xr.DataArray:
     """As `finish`, whose name, long name and units are the `words`."""
@@ -202,95 +218,10 @@ def _finish(
         *words,
         failure_rate=failure_rate,
         risk=risk,
-        start=start,
-        elapsed=begin.elapsed or None,
+        **start_in_words(model, start),
     )
-    if "family" not in model:
+    if kind_of(model).needs_laws and "family" not in model:
         result.attrs["comment"] = (
             "The model has means only: its sojourns were taken to be exponential."
         )
     return result
-
-
-def _stopped(members: Members, rate: Array, start: Start) -> tuple[Stopped, Array]:
-    """Return the members under failure, and their checked rates ``(m, n)``."""
-    rate = stop_rates(members, rate)
-    stopped = Stopped(with_exponential_laws(members), rate, start)
-    if not members.has_laws:
-        risk, mortal_time = _prospects(stopped, rate)
-        overall = risk / np.where(mortal_time > 0, mortal_time, np.inf)
-        share = members.mean * np.fmax(rate, overall[:, None])[..., None]
-        if share.max() > _MOST_LIFE_IN_A_SOJOURN:
-            raise _needs_laws(
-                f"a mean sojourn of {show(members.mean.flat[share.argmax()])} takes "
-                f"{share.max():.2g} of a life at these rates, and the limit is "
-                f"{_MOST_LIFE_IN_A_SOJOURN}. Check the unit of failure_rate"
-            )
-    return stopped, rate
-
-
-def _needs_laws(reason: str) -> InputError:
-    return InputError(
-        "The model has means only, but the answer depends on its sojourn laws: "
-        f"{reason}, or give the model laws with smxr.assume_laws(model, 'exponential')."
-    )
-
-
-def _prospects(stopped: Stopped, rate: Array) -> tuple[Array, Array]:
-    """Return the chance of ever failing, and the mean time until that or safety.
-
-    Both are ``(m,)``. A system is safe in a closed class of states without failures.
-    """
-    time = stopped.time_in_states(math.inf)
-    mortal_time = np.where(np.isinf(time), 0, time)
-    return np.vecdot(rate, mortal_time), mortal_time.sum(axis=-1)
-
-
-def _safety(members: Members, rate: Array, times: Array, start: Start) -> Array:
-    """``(m, times)``: the chance of no failure."""
-    result = np.full((len(rate), len(times)), np.nan)
-    times, order = np.unique(times, return_inverse=True)
-    for k, failure in _stopped(members, rate, start)[0].chances_of_a_stop():
-        # Rounding must not let a curve rise, or fall below 0.
-        result[k] = 1 - np.maximum.accumulate(failure.at(times)[0].clip(max=1))[order]
-    return result
-
-
-def _mean(members: Members, rate: Array, start: Start) -> Array:
-    return _stopped(members, rate, start)[0].time_in_states(math.inf).sum(axis=-1)
-
-
-def _permitted(members: Members, rate: Array, risk: Array, start: Start) -> Array:
-    stopped, rate = _stopped(members, rate, start)
-    ever, mortal_time = _prospects(stopped, rate)
-    result = np.full(len(risk), np.nan)
-    for k, failure in stopped.chances_of_a_stop():
-        if ever[k] <= risk[k] * (1 + _SAME_RISK):
-            result[k] = np.inf
-        else:
-            # As if the failures that ever happen came at a constant rate.
-            guess = -math.log1p(-risk[k] / ever[k]) * mortal_time[k]
-            result[k] = _first_reaching(failure, risk[k], guess)
-    longest = members.mean.max(axis=(1, 2))
-    early = result < _LEAST_SOJOURNS_PERMITTED * longest
-    if early.any() and not members.has_laws:
-        raise _needs_laws(
-            f"the permitted time is about {result[early][0]:.3g}, beside a mean "
-            f"sojourn of {show(longest[early][0])}. Give a larger risk"
-        )
-    return result
-
-
-def _first_reaching(failure: Accrual, risk: float, guess: float) -> float:
-    """Find when a rising chance reaches `risk`, which it must do in the end."""
-    late = guess * math.sqrt(SPAN_RATIO)
-    while failure.at(np.array([late]))[0, 0] < risk:
-        late *= SPAN_RATIO
-    while failure.at(np.array([early := late / SPAN_RATIO]))[0, 0] >= risk:
-        late = early
-    for _ in range(_ROUNDS):
-        times = np.linspace(early, late, _TIMES_A_ROUND)
-        chance = failure.at(times)[0]
-        below = np.count_nonzero(chance[1:-1] < risk)
-        early, late = times[below : below + 2]
-    return float(np.interp(risk, chance[below : below + 2], [early, late]))

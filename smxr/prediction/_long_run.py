@@ -1,18 +1,17 @@
 """Long-run shares of visits and of time."""
 
-import numpy as np
 import xarray as xr
 
-from smxr._types import Array, Dates
-from smxr.engines.seasonal import _forecast
-from smxr.engines.seasonal._rates import map_rates
-from smxr.model import _chain
-from smxr.model._members import Members, checked, finish, map_members
-from smxr.model._schema import STATE, is_seasonal
-from smxr.observations._calendar import When
+from smxr._types import Dates
+from smxr.engines._process import Process
+from smxr.model._members import checked, finish
+from smxr.model._schema import STATE
+from smxr.prediction._predict import predict
 
 
-def embedded_stationary(model: xr.Dataset) -> xr.DataArray:
+def embedded_stationary(
+    model: xr.Dataset, *, date: Dates | None = None
+) -> xr.DataArray:
     """Long-run share of visits to each state: the solution of ``pi = pi P``.
 
     With several closed classes, each is weighted by the chance of reaching it from the
@@ -21,6 +20,9 @@ def embedded_stationary(model: xr.Dataset) -> xr.DataArray:
     Parameters
     ----------
     model : xarray.Dataset
+    date : date or sequence of dates, optional
+        For a seasonal model, which otherwise gives the share of the visits that begin
+        in each ``month``.
 
     Returns
     -------
@@ -35,16 +37,19 @@ def embedded_stationary(model: xr.Dataset) -> xr.DataArray:
     array([0.5, 0.5])
     """
     model = checked(model)
-    result = map_members(_chain.embedded, model, dims=STATE)
+    result = predict(Process.visit_shares, model, dims=STATE, date=date)
     return finish(result, model, "embedded_stationary", "long-run share of visits")
 
 
-def mean_state_sojourn(model: xr.Dataset) -> xr.DataArray:
+def mean_state_sojourn(model: xr.Dataset, *, date: Dates | None = None) -> xr.DataArray:
     """Mean length of one visit to each state: ``M_i = sum_j p_ij M_ij``.
 
     Parameters
     ----------
     model : xarray.Dataset
+    date : date or sequence of dates, optional
+        For a seasonal model, which otherwise gives the mean of the visits that begin in
+        each ``month``.
 
     Returns
     -------
@@ -60,7 +65,7 @@ def mean_state_sojourn(model: xr.Dataset) -> xr.DataArray:
     array([ 9., inf])
     """
     model = checked(model)
-    result = map_members(_mean_state_sojourn, model, dims=STATE)
+    result = predict(Process.mean_sojourns, model, dims=STATE, date=date)
     return finish(result, model, "mean_state_sojourn", "mean sojourn time", "{time}")
 
 
@@ -90,15 +95,6 @@ def limit_probabilities(
     >>> smxr.limit_probabilities(model).values
     array([0.9, 0.1])
     """
-    model = checked(model, seasonal=True)
-    if is_seasonal(model):
-        sizes = {"state": model.sizes["state"]}
-        result = map_rates(_forecast.shares, model, When.of(date), sizes=sizes)
-    else:
-        result = map_members(_chain.limit, model, dims=STATE)
+    model = checked(model)
+    result = predict(Process.time_shares, model, dims=STATE, date=date)
     return finish(result, model, "limit_probability", "limit probability")
-
-
-def _mean_state_sojourn(members: Members) -> Array:
-    never_left = np.where(members.unused, np.nan, np.inf)
-    return np.where(members.absorbing, never_left, members.mean_holding_time)

@@ -1,16 +1,19 @@
 """The laws of single sojourns, as functions of time."""
 
-from collections.abc import Iterator
-
-import numpy as np
 import xarray as xr
 
-from smxr._types import Array, Durations
-from smxr.model._members import Members, checked, finish
+from smxr._types import Dates, Durations
+from smxr.engines._process import Process
+from smxr.engines.renewal._process import RenewalProcess
+from smxr.model._members import checked, finish
 from smxr.model._schema import PAIR, STATE
 from smxr.prediction._arguments import over_lead_times
 
-_VALUES_AT_A_TIME = 1 << 22  # 32 MB for each temporary of a family's formula.
+NO_SEASONAL_HAZARDS = (
+    "whose rates are those of leaving by each jump, not the hazards "
+    "of laws whose next state is given. Draw them with plot.seasonal_rates, or ask "
+    "smxr.sojourn_cdf. An ordinary model, from smxr.identify, has these hazards"
+)
 
 
 def transition_rates(model: xr.Dataset, times: Durations) -> xr.DataArray:
@@ -41,20 +44,25 @@ def transition_rates(model: xr.Dataset, times: Durations) -> xr.DataArray:
     >>> smxr.transition_rates(model, [5, 10]).sel(state=0, next_state=1).values
     array([0.1, 0.2])
     """
-    model = checked(model, laws=True)
-    result = over_lead_times(_rates, model, times, PAIR)
+    model = checked(model, laws=True, not_seasonal=NO_SEASONAL_HAZARDS)
+    result = over_lead_times(RenewalProcess.hazards, model, times, dims=PAIR)
     return finish(result, model, "transition_rate", "transition rate", "{time}-1")
 
 
-def sojourn_cdf(model: xr.Dataset, times: Durations) -> xr.DataArray:
+def sojourn_cdf(
+    model: xr.Dataset, times: Durations, *, date: Dates | None = None
+) -> xr.DataArray:
     """Chance that a visit lasts t or less: ``F_i(t) = sum_j p_ij F_ij(t)``.
 
     Parameters
     ----------
     model : xarray.Dataset
-        With sojourn laws.
+        Seasonal, or with sojourn laws.
     times : duration or sequence of durations
         Numbers in the model's time unit, timedeltas, or text such as ``"2 days"``.
+    date : date or sequence of dates, optional
+        For a seasonal model, which otherwise gives the law of the visits that begin in
+        each ``month``.
 
     Returns
     -------
@@ -70,29 +78,5 @@ def sojourn_cdf(model: xr.Dataset, times: Durations) -> xr.DataArray:
     array([[0.25, 0.  ]])
     """
     model = checked(model, laws=True)
-    result = over_lead_times(_cdf, model, times, STATE)
+    result = over_lead_times(Process.sojourn_cdf, model, times, dims=STATE, date=date)
     return finish(result, model, "sojourn_cdf", "distribution function of the sojourn")
-
-
-def _rates(members: Members, times: Array) -> Array:
-    """``(m, times, n, n)``."""
-    result = np.empty((*members.probability.shape, len(times)))
-    for part in _parts(times, members):
-        result[..., part] = members.laws.at("hazard", times[part])
-    return np.moveaxis(result, -1, 1)
-
-
-def _cdf(members: Members, times: Array) -> Array:
-    """``(m, times, n)``."""
-    result = np.zeros((*members.initial.shape, len(times)))
-    for j in np.flatnonzero(members.probability.any(axis=(0, 1))):
-        for part in _parts(times, members):
-            cdf = members.laws[:, :, j].at("cdf", times[part], fill=0.0)
-            result[..., part] += members.probability[:, :, j, None] * cdf
-    return np.minimum(result, 1, out=result).mT
-
-
-def _parts(times: Array, members: Members) -> Iterator[slice]:
-    """Cut the times into parts, at each of which all laws can be evaluated at once."""
-    step = max(1, _VALUES_AT_A_TIME // members.probability.size)
-    return (slice(first, first + step) for first in range(0, len(times), step))

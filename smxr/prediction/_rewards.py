@@ -1,21 +1,19 @@
 """What accrues over a horizon: total times, their spread, jumps and costs."""
 
-import functools
-
 import numpy as np
 import xarray as xr
 
 from smxr._durations import duration
 from smxr._errors import InputError
-from smxr._types import Array, ByState, Dates, Duration, Label
-from smxr.model import _chain
-from smxr.model._chain import until_entering, weighted
+from smxr._types import ByState, Dates, Duration, Label
+from smxr.engines.renewal._process import RenewalProcess
 from smxr.model._labelled import join_exactly
-from smxr.model._members import Members, checked, finish, map_members
+from smxr.model._members import checked, finish
 from smxr.model._per_time import Rate
 from smxr.model._schema import PAIR, STATE, time_unit
 from smxr.model._validate import refuse
 from smxr.prediction._horizon import Horizon
+from smxr.prediction._predict import predict
 from smxr.prediction._values import read_cost_rate, read_jump_cost
 
 
@@ -26,6 +24,7 @@ def total_sojourn(
     exact: bool = False,
     start: Label | None = None,
     elapsed: Duration = 0,
+    stationary: bool = False,
     discount: Rate | xr.DataArray = 0,
     date: Dates | None = None,
 ) -> xr.DataArray:
@@ -43,16 +42,17 @@ def total_sojourn(
     horizon : float, timedelta or str
         A number is in the model's time unit. For exact totals it may be ``numpy.inf``.
     exact : bool, default False
-        Implied by each of the next three. It needs sojourn laws, except for an infinite
-        horizon without `elapsed` or `discount`.
-    start, elapsed : optional
-        As in `transient_probabilities`.
+        Implied by `start` and by `discount`. It needs sojourn laws, except from a
+        `stationary` start, or for an infinite horizon without `elapsed` or `discount`.
+    start, elapsed, stationary : optional
+        As in `transient_probabilities`. From a stationary start the long-run figure is
+        exact, over any horizon.
     discount : float, str or xarray.DataArray, default 0
         A continuous rate: a number per model time unit, text such as ``"5%/year"``, or
         a DataArray along any other dimension, which is converted from its ``units``.
     date : date or sequence of dates, optional
-        For a seasonal model: when the horizon begins. By default it averages the year.
-        Such a model has no exact totals.
+        For a seasonal model: when the horizon begins. Long-run totals can do without,
+        and are then at the mean rates of the year.
 
     Returns
     -------
@@ -76,6 +76,7 @@ def total_sojourn(
         exact=exact,
         start=start,
         elapsed=elapsed,
+        stationary=stationary,
         discount=discount,
         date=date,
     )
@@ -91,7 +92,9 @@ def expected_jumps(
     exact: bool = False,
     start: Label | None = None,
     elapsed: Duration = 0,
+    stationary: bool = False,
     discount: Rate | xr.DataArray = 0,
+    date: Dates | None = None,
 ) -> xr.DataArray:
     """Expected number of each jump over a horizon.
 
@@ -101,7 +104,7 @@ def expected_jumps(
 
     Parameters
     ----------
-    model, horizon, exact, start, elapsed, discount
+    model, horizon, exact, start, elapsed, stationary, discount, date
         As in `total_sojourn`.
 
     Returns
@@ -120,7 +123,14 @@ def expected_jumps(
            [2., 0.]])
     """
     over = Horizon.of(
-        model, horizon, exact=exact, start=start, elapsed=elapsed, discount=discount
+        model,
+        horizon,
+        exact=exact,
+        start=start,
+        elapsed=elapsed,
+        stationary=stationary,
+        discount=discount,
+        date=date,
     )
     return over.finish(over.jumps_made(), "expected_jumps", "expected number of jumps")
 
@@ -159,10 +169,17 @@ def total_sojourn_std(model: xr.Dataset, horizon: Duration) -> xr.DataArray:
     >>> smxr.total_sojourn_std(model, "100 days").values
     array([5., 5.])
     """
-    model = checked(model, laws=True)
+    model = checked(
+        model,
+        laws=True,
+        not_seasonal="but this formula needs laws that hold all year. Take the spread "
+        "from the paths of smxr.simulate(model, horizon, paths=1000, date=...), or ask "
+        "an ordinary model, from smxr.identify",
+    )
     length = duration(horizon, time_unit(model), "horizon")
-    kernel = functools.partial(_std, horizon=length)
-    result = map_members(kernel, model, dims=STATE, laws=True)
+    result = predict(
+        RenewalProcess.spread_of_totals, model, dims=STATE, laws=True, horizon=length
+    )
     long_name = "standard deviation of the total time"
     return finish(result, model, "total_sojourn_std", long_name, "{time}")
 
@@ -175,6 +192,7 @@ def expected_cost(
     exact: bool = False,
     start: Label | None = None,
     elapsed: Duration = 0,
+    stationary: bool = False,
     discount: Rate | xr.DataArray = 0,
     jump_cost: ByState[float] | None = None,
     date: Dates | None = None,
@@ -193,7 +211,7 @@ def expected_cost(
         ``threat_state`` of a model with threats. Its ``units`` name the result's, and
         are converted if they end in a time unit, as ``"EUR/day"`` or ``"EUR d-1"`` do.
         A mapping may be keyed by threats or operation states too.
-    horizon, exact, start, elapsed, discount, date
+    horizon, exact, start, elapsed, stationary, discount, date
         As in `total_sojourn`.
     jump_cost : mapping, array, float or xarray.DataArray, optional
         K, as ``{(state, next_state): cost}`` or a matrix; jumps left out are free. One
@@ -222,6 +240,7 @@ def expected_cost(
         exact=exact,
         start=start,
         elapsed=elapsed,
+        stationary=stationary,
         discount=discount,
         date=date,
     )
@@ -261,41 +280,3 @@ def _priced(
             cost.clip(min=0).sum(dims, skipna=False),
             cost.clip(max=0).sum(dims, skipna=False),
         )
-
-
-def _std(members: Members, horizon: float) -> Array:
-    """``(m, n)``: the formula of `total_sojourn_std`, for every state k at once."""
-    probability, mean = members.probability, members.mean
-    states = np.arange(probability.shape[-1])
-    classes = _chain.classes(probability)
-    class_chance = classes.weight(members.initial)
-    share = _chain.time_shares(members, classes)
-    rate = _chain.entry_rates(members, classes)
-    undefined = np.isnan(rate)
-    share, rate = np.nan_to_num(share), np.nan_to_num(rate)
-    # `centred` is c and `potential` is g, both on (member, state visited i, k). g is
-    # set to 0 at each class's most visited state, which keeps its sums short.
-    centred = classes.same * (np.eye(len(states)) - share[:, None, :])
-    busiest = (classes.same * classes.stationary[:, None, :]).argmax(axis=-1) == states
-    potential = until_entering(
-        probability,
-        busiest | (classes.stationary == 0),
-        reward=centred * members.mean_holding_time[..., None],
-    )
-    # The variance per unit of time: from the sojourns given their jumps, then from
-    # the choice of jumps.
-    law_variance = weighted(probability, members.laws.moment("var")).sum(axis=-1)
-    within = weighted(rate[..., None] * centred**2, law_variance[..., None]).sum(axis=1)
-    for i in np.flatnonzero(rate.any(axis=0)):
-        by_jump = centred[:, i, None] * mean[:, i, :, None] + potential
-        by_jump -= potential[:, i, None]
-        within += rate[:, i, None] * (probability[:, i, :, None] * by_jump**2).sum(
-            axis=1
-        )
-    # This is 1 - class_chance, summed so that a small value keeps its digits.
-    elsewhere = np.einsum(
-        "mij,mj->mi", ~classes.same, class_chance * classes.stationary
-    )
-    between = class_chance * elsewhere * (share * horizon) ** 2
-    variance = weighted(np.asarray(horizon), within) + between
-    return np.where(undefined, np.nan, np.sqrt(variance))

@@ -1,23 +1,25 @@
 """Random paths of a model, as a sojourn table."""
 
-import itertools
+import functools
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smxr._durations import conversion, duration
+from smxr._durations import duration
 from smxr._errors import InputError, listing, show
 from smxr._limits import check_jumps
+from smxr._ragged import gather_groups
 from smxr._random import make_generator
-from smxr._types import Array, Dates, Duration, Seed
-from smxr.engines.renewal._sampler import Paths, Sampler, expected_rows
-from smxr.engines.seasonal._paths import SeasonalPaths
-from smxr.engines.seasonal._rates import groups_of, model_arrays
-from smxr.model._members import Members, check_result_names, checked, map_members
-from smxr.model._schema import extra_dims, is_seasonal, labels_of, time_unit
-from smxr.observations._calendar import When
+from smxr._types import Array, Dates, Duration, Label, Seed
+from smxr.engines._process import Histories, Process
+from smxr.engines._start import Start
+from smxr.model._members import checked
+from smxr.model._schema import extra_dims, labels_of, time_unit
 from smxr.observations._table_unit import stamp
+from smxr.prediction._arguments import read_start
+from smxr.prediction._dates import Undated
+from smxr.prediction._predict import predict
 
 COLUMNS = ("realization", "start", "state", "next_state", "duration")
 
@@ -28,9 +30,12 @@ def simulate(
     *,
     paths: int = 1,
     seed: Seed = None,
+    start: Label | None = None,
+    elapsed: Duration = 0,
+    stationary: bool = False,
     date: Dates | None = None,
 ) -> pd.DataFrame:
-    """Draw paths from the initial distribution, over the times 0 to `horizon`.
+    """Draw paths over the times 0 to `horizon`.
 
     In state i a path draws its next state j with the chance ``p_ij``, and then its
     sojourn from ``F_ij``. The sojourn under way at `horizon` is censored there: its
@@ -45,9 +50,9 @@ def simulate(
     paths : int, default 1
         The number of paths for each member that has data.
     seed : int or numpy.random.Generator, optional
-    date : date or sequence of dates, optional
-        The date of time 0, which a seasonal model needs. Its paths begin in a state and
-        at an age that are usual then. Several dates give a column ``date``.
+    start, elapsed, stationary, date : optional
+        The present, as in `transient_probabilities`. Of a sojourn under way, the table
+        has what is left. Several dates of a seasonal model give a column ``date``.
 
     Returns
     -------
@@ -73,7 +78,7 @@ def simulate(
     1            0    4.0  down         up       4.0
     2            0    8.0    up        NaN       2.0
     """
-    model = checked(model, laws=True, seasonal=True)
+    model = checked(model, laws=True)
     length = duration(horizon, time_unit(model), "horizon")
     if length == 0:
         raise InputError(
@@ -89,16 +94,8 @@ def simulate(
     model = model.compute() if model.chunks else model
     if not model["transition_probability"].notnull().any():
         raise InputError("The model is NaN throughout. Select a member that has data.")
-    axes = {dim: model[dim].to_index() for dim in dims}
-    if is_seasonal(model):
-        when = When.required(date)
-        drawn, numbers = _seasonal_paths(model, when, length, paths, generator)
-        if not when.single:
-            check_result_names(model, ["date"])
-            axes["date"] = when.labels.to_index()
-    else:
-        drawn, numbers = _ordinary_paths(model, length, paths, generator)
-    found = Paths(*map(_joined, zip(*drawn, strict=True)))
+    begin = read_start(model, start, elapsed, stationary)
+    found, places = _draw(model, length, paths, begin, date, generator)
     labels = pd.CategoricalDtype(labels_of(model))
     columns = {
         "realization": np.repeat(np.arange(len(found.counts)), found.counts),
@@ -107,10 +104,11 @@ def simulate(
         "next_state": pd.Categorical.from_codes(found.next_state, dtype=labels),
         "duration": found.duration,
     }
-    if axes:
+    if places.dims:
         rows = found.counts.reshape(-1, paths).sum(axis=-1)
-        index = np.unravel_index(numbers, [len(axis) for axis in axes.values()])
-        for (dim, axis), positions in zip(axes.items(), index, strict=True):
+        index = np.nonzero(places.notnull().values)
+        for dim, positions in zip(places.dims, index, strict=True):
+            axis = places[dim].to_index()
             columns[str(dim)] = axis[positions].repeat(rows).to_flat_index()
     return stamp(pd.DataFrame(columns, copy=False), time_unit(model))
 
@@ -129,57 +127,42 @@ def member_numbers(model: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(np.arange(np.prod(shape, dtype=int)).reshape(shape), dims=dims)
 
 
-def _ordinary_paths(
-    model: xr.Dataset, horizon: float, paths: int, generator: np.random.Generator
-) -> tuple[list[Paths], Array]:
-    """Return the paths of the members that have data, and the numbers of those."""
-    blocks: list[tuple[Members, Array]] = []
-
-    def collect(members: Members, number: Array) -> Array:
-        blocks.append((members, number))
-        return expected_rows(members, horizon)
-
-    counts = map_members(collect, model, member_numbers(model), laws=True)
-    if np.isinf(expected := np.nansum(counts.values)):
-        raise InputError(
-            "The model has a closed class whose sojourns all take no time, so a path "
-            "would never reach the horizon. Give one of them a positive mean."
-        )
-    check_jumps(float(expected) * paths)
-    drawn: list[Paths] = []
-    for members, _ in blocks:
-        rows_made = sum(len(part.start) for part in drawn)
-        sampler = Sampler(members, generator)
-        drawn.append(sampler.paths(horizon, paths=paths, rows_made=rows_made))
-    return drawn, np.concatenate([number for _, number in blocks])
-
-
-def _seasonal_paths(
+def _draw(
     model: xr.Dataset,
-    when: When,
     horizon: float,
     paths: int,
+    start: Start,
+    date: Dates | None,
     generator: np.random.Generator,
-) -> tuple[list[Paths], Array]:
-    """As `_ordinary_paths`; the numbers run through the dates of each member."""
-    mean = model["mean_sojourn"].max("next_state").fillna(np.inf)
-    jumps = (1 + horizon * (model["initial_probability"] / mean).sum("state")).sum()
-    check_jumps(float(jumps) * paths * len(when.year))
-    arrays, day = model_arrays(model), conversion("days", time_unit(model))
-    drawn: dict[int, Paths] = {}
+) -> tuple[Histories, xr.DataArray]:
+    """Return the paths in order of members and dates, and NaN where these have none."""
+    ask = functools.partial(predict, laws=True, date=date, undated=Undated.REFUSED)
+    expected = ask(Process.expected_sojourns, model, horizon=horizon, start=start)
+    check_jumps(float(expected.sum()) * paths)
+    possible = expected.notnull().any(set(expected.dims) - set(model.dims)).variable
+    if not possible.any():
+        raise InputError(
+            f"No member is ever in the state {start.in_words}. Give another."
+        )
+    if not possible.all():
+        jumps = model["transition_probability"]
+        model = model.assign(transition_probability=jumps.where(possible))
+    parts: list[Histories] = []
 
-    def draw(members: Members, number: Array, *values: Array) -> Array:
-        own = dict(zip(arrays, values, strict=True))
-        for rows, dates, rates, spans in groups_of(members, own, when, day):
-            for k, date in itertools.product(range(len(rows)), range(len(dates))):
-                one = rates.take(slice(k, k + 1))
-                key = int(number[rows[k]] * len(when.year) + dates[date])
-                walker = SeasonalPaths(one, spans.phase[date], paths, generator)
-                drawn[key] = Paths(*walker.sojourns(horizon))
-        return number
+    def draw_and_number(process: Process) -> Array:
+        earlier = sum(len(part.counts) for part in parts) // paths
+        parts.append(process.histories(horizon, paths, start, generator))
+        check_jumps(sum(len(part.start) for part in parts))
+        return earlier + np.arange(np.prod(process.shape)).reshape(process.shape)
 
-    map_members(draw, model, member_numbers(model), *arrays.values())
-    return [drawn[key] for key in sorted(drawn)], np.array(sorted(drawn))
+    places = ask(draw_and_number, model)
+    found = Histories(*map(_joined, zip(*parts, strict=True)))
+    order = places.values[places.notnull().values].astype(int)
+    if (np.diff(order) < 0).any():  # Members that differ in step were drawn apart.
+        counts = found.counts.reshape(-1, paths)
+        rows, _ = gather_groups(np.arange(len(order)).repeat(counts.sum(axis=1)), order)
+        found = Histories(counts[order].ravel(), *(each[rows] for each in found[1:]))
+    return found, places
 
 
 def _joined(parts: tuple[Array, ...]) -> Array:

@@ -9,9 +9,8 @@ import xarray as xr
 
 from smxr._durations import conversion, is_time_unit
 from smxr._errors import InputError, listing
-from smxr._types import Array, ByState, Label
+from smxr._types import ByState, Label
 from smxr.model._labelled import along_states, by_state, join_exactly, numbers
-from smxr.model._members import Members
 from smxr.model._per_time import Rate, rates_along_states, split_per_time
 from smxr.model._schema import PAIR, STATE, labels_of, time_unit
 from smxr.model._validate import refuse
@@ -73,21 +72,6 @@ def read_discount(
     if set(PAIR) & set(rate.dims):
         raise InputError("discount varies by state. Give one rate for all states.")
     return _checked_rates(model, rate, "discount")
-
-
-def stop_rates(members: Members, rate: Array) -> Array:
-    """Check rates as they reach a kernel, and return them ``(m, n)``.
-
-    Lazy ones are seen here for the first time.
-    """
-    rate = rate.reshape(len(rate), -1)
-    rate = np.where(members.unused & np.isnan(rate), 0.0, rate)
-    if (bad := ~(np.isfinite(rate) & (rate >= 0))).any():
-        raise InputError(
-            f"A failure rate or a discount is {rate[bad][0]}, but must be finite and "
-            "not negative. Compute the rates and the model first to see the place."
-        )
-    return rate
 
 
 def _checked_rates(

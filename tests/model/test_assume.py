@@ -39,7 +39,7 @@ def test_shapes_vary_by_state_and_along_a_new_dimension():
     smxr.validate(model)
     scale = model.parameters.sel(parameter="scale", case="b")
     assert_allclose(scale, [[np.nan, 2], [0.5, np.nan]])
-    assert smxr.total_sojourn_std(model, 10).dims == ("case", "state")
+    assert smxr.total_sojourn_std(model, 100).dims == ("case", "state")
 
 
 def test_old_laws_are_replaced_lazily():

@@ -21,6 +21,6 @@ import smxr
 def test_a_cost_is_converted_wherever_its_time_stands(units, total, amount):
     model = smxr.markov_model({("a", "b"): 1, ("b", "a"): 1}, time_unit="days")
     rate = xr.DataArray([1.0, 1.0], {"state": ["a", "b"]}, attrs={"units": units})
-    cost = smxr.expected_cost(model, rate, 1)
+    cost = smxr.expected_cost(model, rate, 1, stationary=True)
     assert float(cost) == pytest.approx(total)
     assert cost.attrs["units"] == amount

@@ -57,7 +57,9 @@ def test_which_pictures_a_seasonal_model_has(states):
     plot = MODEL.smxr.plot
     assert plot.diagram().figure and plot.matrix().figure
     for call, words in [
-        (plot.limit_probabilities, "no meaning for a seasonal model"),
+        (lambda: plot.transition_rates(24), "seasonal model.*plot.seasonal_rates"),
+        (lambda: plot.transient_probabilities(24), "date is missing"),
+        (lambda: plot.limit_probabilities(date=["2001", "2002"]), "shows one date"),
         (lambda: plot.windows(states, 0, 72), "several series along 'path'"),
         (lambda: plot.windows(states[0], 0, 72, quantity="wait"), "'waiting_time'"),
         (MODEL.drop_vars("log_rate").smxr.plot.seasonal_rates, "identify_seasonal"),

@@ -9,7 +9,7 @@ import xarray as xr
 
 import smxr
 from smxr import _limits
-from smxr.prediction import _rates
+from smxr.engines.renewal import _sojourn_laws
 
 MEANS = xr.DataArray([4.0, 5, 6], {"site": ["a", "b", "c"]})
 MODEL = smxr.assume_laws(
@@ -85,7 +85,7 @@ def test_the_advice_on_a_large_result_can_be_followed(monkeypatch):
 
 
 def test_times_are_worked_through_in_parts(monkeypatch):
-    monkeypatch.setattr(_rates, "_VALUES_AT_A_TIME", 8)
+    monkeypatch.setattr(_sojourn_laws, "_VALUES_AT_A_TIME", 8)
     law = smxr.distribution("weibull", shape=2, scale=10)
     model = smxr.build_model([[0, 1], [1, 0]], sojourn=law, time_unit="hours")
     times = np.arange(1.0, 6)
@@ -95,6 +95,6 @@ def test_times_are_worked_through_in_parts(monkeypatch):
 
 
 def test_a_lack_of_memory_is_explained(monkeypatch):
-    monkeypatch.setattr(_rates, "_cdf", lambda *_, **__: np.empty(2**58))
+    monkeypatch.setattr(_sojourn_laws, "_parts", lambda *_, **__: np.empty(2**58))
     with pytest.raises(smxr.SmxrError, match=r"more memory than is free.*fewer times"):
         smxr.sojourn_cdf(MODEL, 1)

@@ -109,7 +109,7 @@ def test_cost_rates_vary_by_any_dimension_and_carry_units(grid, units):
 )
 def test_bad_cost_rates_are_refused(grid, rate, message):
     with pytest.raises(smxr.SmxrError, match=message):
-        smxr.expected_cost(grid, rate, 1)
+        smxr.expected_cost(grid, rate, 1, stationary=True)
 
 
 def test_totals_warn_when_the_long_run_is_far_off():
@@ -127,7 +127,9 @@ def test_costs_may_be_given_by_threat():
     names = ["none", *threats.threat_state.values]
     rate = xr.DataArray([0, 100, 1000, 10], {"threat_state": names})
     expected = 1000 * (100 * 0.000216291 + 10 * 0.000174305)
-    assert smxr.expected_cost(model, rate, 1000) == pytest.approx(expected, rel=1e-5)
+    assert smxr.expected_cost(model, rate, 1000, stationary=True) == pytest.approx(
+        expected, rel=1e-5
+    )
     with pytest.raises(smxr.SmxrError, match="lack 'none'"):
         smxr.expected_cost(model, rate[1:], 1000)
 

@@ -14,7 +14,7 @@ CALLS = [
     partial(smxr.sojourn_cdf, times=[0.5, 2]),
     partial(smxr.transient_probabilities, times=[0.5, 9]),
     partial(smxr.reliability, times=[0.5, 9], failed=2, start=0, elapsed=3),
-    partial(smxr.total_sojourn_std, horizon=100),
+    partial(smxr.total_sojourn_std, horizon=1000),
     partial(smxr.window_probability, states=[0, 2], length=9),
     partial(smxr.waiting_time, states=[0, 2], length=9),
     partial(smxr.mean_first_passage, targets=1),

@@ -251,16 +251,13 @@ def test_ordinary_models_ignore_the_date():
         assert method(*arguments, date=[NOVEMBER_3]).identical(method(*arguments))
 
 
-def test_functions_without_a_seasonal_meaning_name_the_alternative():
+def test_functions_that_refuse_a_seasonal_model_name_the_alternative():
     for name, arguments in {
-        "embedded_stationary": (),
-        "mean_state_sojourn": (),
-        "mean_first_passage": (2,),
         "total_sojourn_std": (100,),
-        "sojourn_cdf": (1,),
         "transition_rates": (1,),
         "sojourn_distribution": (0, 1),
         "assume_laws": ("exponential",),
+        "separate_threats": ({"fog": 0.1}, {"fog": 1}),
     }.items():
         with pytest.raises(smxr.SmxrError, match=r"seasonal model.*smxr\.identify"):
             getattr(smxr, name)(MODEL, *arguments)

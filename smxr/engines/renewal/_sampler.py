@@ -10,8 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from smxr._limits import check_jumps
+from smxr._ragged import accumulate, group_ends, group_starts
 from smxr._types import Array
-from smxr.engines.renewal.solver._discretise import ResidualLaws
+from smxr.distributions._derive import invert
+from smxr.distributions._laws import Laws
+from smxr.engines._process import Histories
+from smxr.engines._start import Start
+from smxr.engines.renewal.solver._discretise import SAME_TIME, ResidualLaws
 from smxr.model import _chain
 from smxr.model._chain import until_entering, weighted
 from smxr.model._members import Members
@@ -21,14 +26,8 @@ _JUMPS_PER_ROUND = 1 << 17
 _PATHS_SIDE_BY_SIDE = 2_048  # Enough to make a call of NumPy worth its overhead.
 
 
-class Paths(NamedTuple):
-    """Sojourns in order of path and time. The next state is -1 if censored."""
-
-    counts: Array  # Sojourns in each path.
-    start: Array
-    duration: Array
-    state: Array
-    next_state: Array
+# The times, in means of a law, at which the law of the time left in it is tabulated.
+_TIMES_LEFT = np.append(0, np.geomspace(1e-3, 1e5, 2000))
 
 
 class _Round(NamedTuple):
@@ -74,29 +73,34 @@ class Sampler:
         member, state = np.divmod(node, n)
         # One value for each jump.
         code = np.int8 if n < 127 else np.int16
-        self._state, self._target = state.astype(code), target.astype(code)
+        self.state, self.target = state.astype(code), target.astype(code)
         self._endless = state == target
+        self._member, self._chance = member, probability[member, state, target]
         self._laws = ResidualLaws.of(members.laws[member, state, target])
         self._families = list(self._laws.continuous.groups())
         # `_first_chance` has one value for each slot; `_jump` and `_next_row` have two.
-        self._first_chance, self._jump = _alias_tables(
-            node, probability[member, state, target]
-        )
+        self._first_chance, self._jump = _alias_tables(node, self._chance)
         self._width = len(self._first_chance) // (m * n)
-        self._next_row = ((member * n + target) * self._width)[self._jump]
+        self._row_after = (member * n + target) * self._width
+        self._next_row = self._row_after[self._jump]
         # One value for each atom.
         jump, column = np.nonzero(self._laws.weights)
         self._atoms = self._laws.atoms[jump, column]
         cumulative = np.cumsum(self._laws.weights, axis=-1)
         self._atom_levels = jump + cumulative[jump, column] / cumulative[jump, -1]
 
-    def paths(self, horizon: float, *, paths: int, rows_made: int) -> Paths:
-        """Draw `paths` for each member; `rows_made` count towards the limit already."""
-        members = self._members
-        m = len(members.initial)
-        cumulative = np.cumsum(members.initial, axis=-1)
-        levels = np.arange(m)[:, None] + cumulative / cumulative[:, -1:]
-        first_node = self._pick(levels.ravel(), np.repeat(np.arange(m), paths))
+    def histories(self, horizon: float, *, paths: int, start: Start) -> Histories:
+        """Draw `paths` for each member, whose initial states are those of `start`."""
+        members, rows_made = self._members, 0
+        m, first_jump = len(members.initial), None
+        if start.stationary or start.elapsed:
+            first_jump, time_left = self.under_way(start, paths)
+            first_row = self._row_after[first_jump]
+        else:
+            cumulative = np.cumsum(members.initial, axis=-1)
+            levels = np.arange(m)[:, None] + cumulative / cumulative[:, -1:]
+            first_node = self._pick(levels.ravel(), np.repeat(np.arange(m), paths))
+            first_row = first_node * self._width
         counts = np.zeros(m * paths, int)
         expected = float(expected_rows(members, horizon).mean())
         rounds: list[_Round] = []
@@ -104,7 +108,7 @@ class Sampler:
         batch = max(int(_JUMPS_PER_ROUND / expected), _PATHS_SIDE_BY_SIDE)
         for low in range(0, m * paths, batch):
             path = np.arange(low, min(low + batch, m * paths))
-            row, clock = first_node[path] * self._width, np.zeros(len(path))
+            row, clock = first_row[path], np.zeros(len(path))
             number = 0
             while len(path):
                 # The margin grows, so that the last few paths need few rounds.
@@ -113,10 +117,13 @@ class Sampler:
                 steps = math.ceil(min(wanted, max(_JUMPS_PER_ROUND // len(path), 1)))
                 jump, row = self._walk(row, steps)
                 duration = self._durations(jump.ravel()).reshape(jump.shape)
+                if first_jump is not None and number == 0:
+                    jump = np.column_stack([first_jump[path], jump])
+                    duration = np.column_stack([time_left[path], duration])
                 times = np.empty((len(path), jump.shape[1] + 1))
                 times[:, 0], times[:, 1:] = clock, duration
-                start, clock = np.cumsum(times, axis=1, out=times)[:, :-1], times[:, -1]
-                keep = start <= horizon
+                begin, clock = np.cumsum(times, axis=1, out=times)[:, :-1], times[:, -1]
+                keep = begin <= horizon
                 if self._endless.any():
                     # An absorbing state gets a row only if the path starts there.
                     keep &= ~self._endless[jump]
@@ -127,7 +134,7 @@ class Sampler:
                         path=path,
                         earlier=counts[path],
                         added=added,
-                        start=start[keep],
+                        start=begin[keep],
                         duration=duration[keep],
                         jump=jump[keep],
                     )
@@ -140,19 +147,51 @@ class Sampler:
                 number += 1
         return self._assemble(rounds, counts, horizon)
 
+    def under_way(self, start: Start, paths: int) -> tuple[Array, Array]:
+        """Draw the jump that ends each path's present sojourn, and the time until then.
+
+        Both are ``(m * paths,)``. The members' initial states are those of `start`.
+        """
+        members, jumps = self._members, (self._member, self.state, self.target)
+        laws, mean = members.laws[jumps], members.mean[jumps]
+        with np.errstate(divide="ignore"):
+            odds = np.log(self._chance * members.initial[jumps[:2]])
+            if start.stationary:  # A longer sojourn holds more of the random moments.
+                holding = members.mean_holding_time[jumps[:2]]
+                odds += np.log(
+                    np.divide(mean, holding, mean * 0 + 1, where=holding > 0)
+                )
+            elif start.elapsed:
+                odds += _log_survived(laws, start.elapsed)
+        first = np.flatnonzero(group_starts(self._member))
+        odds = np.exp(odds - np.maximum.reduceat(odds, first)[self._member])
+        levels = accumulate(np.add, self._member, odds)
+        levels = self._member + levels / levels[group_ends(self._member)][self._member]
+        jump = self._pick(levels, np.repeat(np.arange(len(first)), paths))
+        if not (start.stationary or start.elapsed):
+            return jump, self._durations(jump)
+        left, order = np.full(len(jump), np.inf), np.argsort(jump, kind="stable")
+        for own in np.split(order, np.flatnonzero(group_starts(jump[order]))[1:]):
+            if not self._endless[k := jump[own[0]]]:
+                luck = self._generator.random(len(own))
+                left[own] = _time_left(laws[k : k + 1], luck, start)
+        return jump, left
+
     def sojourns(self, state: Array) -> tuple[Array, Array]:
         """Draw a duration and a next state from each `state` of the first member."""
         jump = self._walk(state * self._width, 1)[0].ravel()
-        return self._durations(jump), self._target[jump]
+        return self._durations(jump), self.target[jump]
 
-    def _assemble(self, rounds: list[_Round], counts: Array, horizon: float) -> Paths:
+    def _assemble(
+        self, rounds: list[_Round], counts: Array, horizon: float
+    ) -> Histories:
         """Order the sojourns by path, and censor each path's last one at `horizon`.
 
         `rounds` is emptied on the way, to free its memory.
         """
         ends = np.cumsum(counts)
         start, duration = np.empty(ends[-1]), np.empty(ends[-1])
-        state, target = np.empty((2, ends[-1]), self._state.dtype)
+        state, target = np.empty((2, ends[-1]), self.state.dtype)
         while rounds:
             drawn = rounds.pop()
             first_in_result = ends[drawn.path] - counts[drawn.path] + drawn.earlier
@@ -160,12 +199,12 @@ class Sampler:
             place = np.repeat(first_in_result - first_in_round, drawn.added)
             place += np.arange(len(place))
             start[place], duration[place] = drawn.start, drawn.duration
-            state[place] = self._state[drawn.jump]
-            target[place] = self._target[drawn.jump]
+            state[place] = self.state[drawn.jump]
+            target[place] = self.target[drawn.jump]
         last = ends - 1
         censored = last[start[last] + duration[last] > horizon]
         duration[censored], target[censored] = horizon - start[censored], -1
-        return Paths(counts, start, duration, state, next_state=target)
+        return Histories(counts, start, duration, state, next_state=target)
 
     def _walk(self, row: Array, steps: int) -> tuple[Array, Array]:
         """Make at least `steps` jumps from each of the ``(paths,)`` rows.
@@ -229,6 +268,23 @@ class Sampler:
         # The factor keeps the sum from rounding up into the next group.
         level = group + self._generator.random(len(group)) * (1 - 1e-9)
         return np.searchsorted(levels, level, side="right")
+
+
+def _log_survived(laws: Laws, elapsed: float) -> Array:
+    """Return the log chance of outlasting `elapsed`. An atom at that time is over."""
+    return laws.at("logsf", np.array([elapsed * (1 + SAME_TIME)]), fill=0.0)[:, 0]
+
+
+def _time_left(law: Laws, luck: Array, start: Start) -> Array:
+    """Turn uniform numbers into the time left in a sojourn that has a single `law`."""
+    if start.stationary:
+        # The time left is below t with the chance E[min(sojourn, t)] / E[sojourn].
+        mean = law.moment("mean")[0]
+        times = mean * _TIMES_LEFT
+        return np.interp(luck * mean, law.at("limited_mean", times)[0], times)
+    survived = _log_survived(law, start.elapsed)
+    end = invert(lambda times: law.at("logsf", times)[0], survived + np.log1p(-luck))
+    return np.maximum(end - start.elapsed, 0)
 
 
 def _beginnings(row: Array, ends: Array, width: int) -> Array:

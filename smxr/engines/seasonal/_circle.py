@@ -13,14 +13,14 @@ import numpy as np
 
 from smxr._errors import warn
 from smxr._types import Array
-from smxr.engines.seasonal._rates import Rates
-from smxr.observations._calendar import Spans
+from smxr.engines.seasonal._rates import Rates, Spans
 
 # Odd, so that every wave has its sine and its cosine, and quick to transform. The first
 # serves most weather; the last resolves a season that begins within days.
 _NODES = (25, 45, 81, 135, 225, 405)
 _MOST_UNKNOWNS = 4_000  # States times nodes: a system of 128 MB.
 _ENTRIES_AT_A_TIME = 1 << 20  # In the largest array of a block of members.
+_PROBABILITY_ERROR, _RELATIVE_ERROR = 5e-4, 3e-3
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,13 @@ class Circle:
         spectrum = np.fft.rfft(values) * self._waves(lags / self.year)
         return np.fft.irfft(spectrum, self.nodes)
 
+    def summed(self, values: Array, steps: Array) -> Array:
+        """``(..., k, N)``: sum ``(..., N)`` over ``(..., k)`` steps from each node."""
+        turn = 2j * np.pi * np.arange(1, self.nodes // 2 + 1) / self.year
+        waves = np.expm1(steps[..., None] * turn) / np.expm1(turn)
+        factor = np.concatenate([steps[..., None], waves], axis=-1)
+        return np.fft.irfft(np.fft.rfft(values)[..., None, :] * factor, self.nodes)
+
     def roughness(self, values: Array) -> Array:
         """``(...)``: the size of the shortest waves, an estimate of the error."""
         amplitude = abs(np.fft.rfft(values)) * 2 / self.nodes
@@ -83,6 +90,37 @@ class Resolved(NamedTuple):
     rows: Array
     circle: Circle
     values: Array  # (rows, k, N)
+
+
+def probability_error(values: Array) -> float:
+    """Return the error that `resolve` may leave in probabilities."""
+    return _PROBABILITY_ERROR
+
+
+def relative_error(steps: Array) -> Array:
+    """Return the error that `resolve` may leave in mean times ``(m, k, N)``.
+
+    It is relative to the time in the best season. Where that is next to nothing, as a
+    wait in a calm summer is, a hundredth of a step and of the worst season's sets it.
+    """
+    size = steps.min(axis=-1).clip(0) + 0.01 * (1 + abs(steps).max(axis=-1))
+    return _RELATIVE_ERROR * size
+
+
+def over_spans(
+    solve: Callable[[Rates, Circle], Array],
+    rates: Rates,
+    allowed_error: Callable[[Array], Array | float],
+    depth: int = 0,
+) -> Array:
+    """``(m, spans, k)``: `resolve` some curves, and average them over the spans."""
+    rows, means = [], []
+    for own, circle, values in resolve(solve, rates, allowed_error, depth):
+        endless = np.isinf(values).any(axis=-1, keepdims=True)
+        mean = circle.weights(rates.spans) @ np.where(endless, 0, values).mT
+        rows.append(own)
+        means.append(np.where(endless.mT, np.inf, mean))
+    return np.concatenate(means)[np.argsort(np.concatenate(rows))]
 
 
 def resolve(

@@ -9,10 +9,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from smxr._progress import progress
 from smxr._types import Array
 from smxr.engines.seasonal._rates import Rates, capped
 
 _CHANCES_AT_A_TIME = 1 << 15  # Evaluated for the coming steps together.
+# A stop at this rate in a step leaves nothing. A higher one would cost the sums of log
+# survival their digits.
+_SUREST_STOP = 40
 
 
 class Walk:
@@ -22,9 +26,23 @@ class Walk:
     What jumps out of those states is handed to the caller and forgotten.
     """
 
-    def __init__(self, rates: Rates, phase: Array, inside: Array, ages: Array) -> None:
-        """`ages` is ``(S, m, w, open_age, D)``; its last age is all of the open bin."""
+    def __init__(
+        self,
+        rates: Rates,
+        phase: Array,
+        inside: Array,
+        ages: Array,
+        *,
+        stop_rate: Array | None = None,
+        hold: int = 1,
+    ) -> None:
+        """`ages` is ``(S, m, w, open_age, D)``; its last age is all of the open bin.
+
+        `stop_rate` ``(w, c)`` takes mass away in each step. The rates are evaluated
+        once in `hold` steps, at their middle.
+        """
         self._rates, self._phase, self._inside = rates, phase, inside
+        self._stop_rate, self._hold = stop_rate, hold
         self._width = 1 << np.arange(rates.bins - 1)
         by_age = np.ascontiguousarray(ages.transpose(3, 2, 0, 1, 4))
         by_age = by_age.reshape(*by_age.shape[:3], -1)
@@ -42,14 +60,24 @@ class Walk:
         """``(w, S, c)``: the chance of each state now."""
         return self._mass.sum(axis=0)
 
+    def occupancy_after(self, steps: Array) -> Array:
+        """``(steps, w, S, c)``: walk on, and note the `occupancy` at sorted steps."""
+        wanted, found = set(steps.astype(int).tolist()), []
+        for step in progress(range(max(wanted) + 1), "solving"):
+            if step in wanted:
+                found.append(self.occupancy)
+            self.step()
+        return np.array(found)
+
     def step(self, inflow: Array | float = 0.0) -> Array:
         """Advance a step, in which `inflow` ``(w, S, c)`` enters from elsewhere.
 
-        Returns the jumps into each of all the states, ``(n, S, c)``.
+        Returns the jumps into each of all the states, ``(n, S, c)``. The attribute
+        `jumps` has them by the state that they leave, ``(w, d, S, c)``.
         """
         chance, stay, log_survival, slot = next(self._coming)
         mass = self._mass
-        jumps = np.einsum("bisc,bidc->idsc", mass, chance)
+        self.jumps = jumps = np.einsum("bisc,bidc->idsc", mass, chance)
         arrivals = self._routes @ jumps.reshape(self._routes.shape[1], -1)
         arrivals = arrivals.reshape(-1, *mass.shape[2:])
         survived = np.exp(log_survival - self._log_survival_at_entry[slot])
@@ -73,13 +101,20 @@ class Walk:
         coefficients = rates.coefficients[:, self._inside].transpose(3, 1, 2, 0, 4)
         flat = coefficients.reshape(-1, coefficients.shape[-1])
         count = min(max(1, _CHANCES_AT_A_TIME // (len(flat) * dates)), 256)
-        steps, log_survival = np.arange(count)[:, None], np.zeros(1)
+        steps, log_survival = self._hold * np.arange(count)[:, None], np.zeros(1)
         while True:
-            log_rate = flat @ rates.terms(self._phase + steps / rates.year).mT
+            phase = self._phase + (steps + (self._hold - 1) / 2) / rates.year
+            log_rate = flat @ rates.terms(phase).mT
             chance = capped(log_rate.reshape(count, *coefficients.shape[:3], -1), 3)
             stay = 1 - chance.sum(axis=3, keepdims=True)
-            slots = self._width - 1 + steps % self._width
+            if self._stop_rate is not None:
+                kept = np.exp(-np.minimum(self._stop_rate, _SUREST_STOP))[:, None]
+                chance *= kept
+                stay *= kept
+            held = (steps + np.arange(self._hold))[..., None]
+            slots = self._width - 1 + held % self._width
             for k, log_stay in enumerate(np.log(stay[:, :-1])):
-                log_survival = log_survival + log_stay
-                yield chance[k], stay[k], log_survival, slots[k]
-            steps = steps + count
+                for slot in slots[k]:
+                    log_survival = log_survival + log_stay
+                    yield chance[k], stay[k], log_survival, slot
+            steps = steps + self._hold * count

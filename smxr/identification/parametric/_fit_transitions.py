@@ -45,6 +45,9 @@ _FIT_FIELDS = (
 # Further standard errors of slack for a law's mean, for each unit of censored share.
 # Under censoring the true family's mean strays further from the empirical one.
 _CENSORING_SLACK = 10
+# So many equal durations are a fixed length, such as a service interval. Fewer may
+# agree by the accident of a round figure, and get the papers' uniform law.
+_FEWEST_FOR_A_FIXED_LENGTH = 10
 
 
 def fit_transitions(
@@ -66,10 +69,11 @@ def fit_transitions(
     named = np.tile(options.named, (counts.members, 1))
     discrete = np.array([is_discrete(f) for f in options.families])[offered[..., 0]]
     equal = (n_atoms == 1) & (mean > 0)
+    fixed = equal & (size >= _FEWEST_FOR_A_FIXED_LENGTH) & (options.method != "classic")
     few = (size < options.min_observations) | (n_atoms == 1)
     unfitted = np.select(
-        [size == 0, discrete, equal, few],
-        [Status.NONE, Status.CONVERGED, Status.EQUAL, Status.FEW],
+        [size == 0, discrete, fixed, equal, few],
+        [Status.NONE, Status.CONVERGED, Status.FIXED, Status.EQUAL, Status.FEW],
         _TO_FIT,
     )
     status = unfitted.copy()

@@ -42,7 +42,7 @@ from smxr.observations.series._table_gaps import with_ages
 
 # What a profile keeps of the pooled model, whose tests and errors do not apply to it.
 _COUNTS = ("transition_count", "sample_size", "censored_count")
-_KEPT = (*REQUIRED, *LAW_FIELDS, *_COUNTS, "fit_status")
+_KEPT = (*REQUIRED, *LAW_FIELDS, *_COUNTS, "fit_status", "sample_step", "start_count")
 
 
 def regress(

@@ -63,7 +63,11 @@ def assume_laws(model: xr.Dataset, family: str, **shape: ByState[float]) -> xr.D
     >>> smxr.sojourn_distribution(smxr.assume_laws(model, "gamma", shape=3), 0, 1)
     gamma(shape=3, scale=3, loc=0)
     """
-    model = checked(model)
+    model = checked(
+        model,
+        not_seasonal="whose rates give it laws already; others would undo its seasons. "
+        "Predict with it as it is, or take the means from smxr.identify(states, ...)",
+    )
     unit, labels = time_unit(model), labels_of(model)
     given = [
         _read(by_state(value, model), labels, name) for name, value in shape.items()

@@ -16,11 +16,11 @@ from smxr.model._schema import (
     FIELDS,
     PAIR,
     extra_dims,
-    is_seasonal,
     label_array,
     labels_of,
     time_unit,
 )
+from smxr.model._validate import kind_of
 from smxr.model.building._convert import in_unit
 
 _Models: TypeAlias = Iterable[xr.Dataset] | Mapping[Any, xr.Dataset]
@@ -117,13 +117,14 @@ def _along(
         list(models) if isinstance(models, Mapping) else None
     )
     given = models.values() if isinstance(models, Mapping) else models
-    parts = [checked(model, seasonal=True) for model in given]
+    parts = [checked(model) for model in given]
     if not parts:
         raise InputError("models is empty. Give at least one model.")
-    if len(set(kinds := [is_seasonal(part) for part in parts])) > 1:
+    if len(set(kinds := [kind_of(part).name for part in parts])) > 1:
         raise InputError(
-            f"Model {kinds.index(True)} is seasonal and model {kinds.index(False)} is "
-            "not, so they cannot be joined. Join their results with xarray.concat."
+            f"Model {kinds.index('seasonal')} is seasonal and model "
+            f"{kinds.index('ordinary')} is not, so they cannot be joined. Join their "
+            "results with xarray.concat."
         )
     name: object = dim
     attrs = dict(getattr(dim, "attrs", {}))

@@ -88,7 +88,11 @@ def separate_threats(
     >>> smxr.mean_state_sojourn(split).values
     array([8.5, 0.5, 2.5, 0.5])
     """
-    model = checked(model)
+    model = checked(
+        model,
+        not_seasonal="but threats are split off from means that hold all year. Take "
+        "those from smxr.identify(states, ...), with or without by='season'",
+    )
     if variant not in (1, 2):
         raise InputError(f"variant is {show(variant)}. Choose 1 or 2.")
     for name in (

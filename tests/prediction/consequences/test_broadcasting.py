@@ -51,15 +51,3 @@ def test_an_impossible_start_does_not_stop_the_other_members():
     with pytest.warns(smxr.SmxrWarning, match="1 members give NaN"):
         life = smxr.mean_lifetime(grid(), 0.5, start=2)
     np.testing.assert_allclose(life, [2, 2, np.nan, np.nan, 2])
-
-
-def test_a_seasonal_model_is_refused_with_the_alternative():
-    record = smxr.datasets.era5_new_york().isel(time=slice(0, 3 * 8766, 6))
-    model = smxr.identify_seasonal(smxr.classify(record, {"hs": [1, 2]}), time_unit="h")
-    long_run = [
-        partial(smxr.expected_jumps, horizon=9),
-        partial(smxr.expected_cost, cost_rate=1, horizon=9, jump_cost=1),
-    ]
-    for call in [*CALLS, *long_run, partial(smxr.total_sojourn, horizon=9, exact=True)]:
-        with pytest.raises(smxr.SmxrError, match=r"seasonal.*smxr\.identify"):
-            call(model)

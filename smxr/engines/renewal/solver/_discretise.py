@@ -73,6 +73,15 @@ class ResidualLaws:
         log = self.continuous.at("logsf", self.elapsed[:, None] + times, fill=0.0)
         return log - np.where(self.discrete, 0, self.log_survived)[:, None]
 
+    def moments(self) -> tuple[Array, Array]:
+        """Return means and variances; for a density, those of the whole sojourn."""
+        mean = np.vecdot(self.atoms, self.weights)
+        variance = np.vecdot((self.atoms - mean[:, None]) ** 2, self.weights)
+        return (
+            np.where(self.discrete, mean, self.continuous.moment("mean")),
+            np.where(self.discrete, variance, self.continuous.moment("var")),
+        )
+
     def chance_of_lasting(self, time: float) -> Array:
         """``(laws,)``: the chance of lasting `time` or longer, without rounding."""
         by_atoms = np.vecdot(self.weights, self.atoms >= time * (1 - SAME_TIME))
@@ -105,28 +114,32 @@ class ResidualLaws:
             cell, cells
         )
 
-    def rounded_survival(self, step: float, steps: int) -> Array:
+    def rounded_survival(self, step: Array | float, steps: int) -> Array:
         """``(laws, steps)``: the chance that the rounded law lies past each node.
 
         Rounding that keeps the mean makes this the average of the true survival
         function from that node to the next, which is a difference of limited means.
+        `step` is one for all, or ``(laws,)``.
         """
-        nodes = step * np.arange(steps + 1)
+        nodes = np.multiply.outer(step, np.arange(steps + 1))
+        step = np.broadcast_to(step, self.elapsed.shape)
         times = self.elapsed[:, None] + nodes if self.elapsed.any() else nodes
         result = np.diff(self.continuous.at("limited_mean", times, fill=0.0), axis=-1)
         survived = np.exp(np.maximum(self.log_survived, _FAR_TAIL_LOG_SURVIVAL))
-        result /= step * survived[:, None]
+        result /= (step * survived)[:, None]
         far = (self.log_survived < _FAR_TAIL_LOG_SURVIVAL) & ~self.discrete
         if far.any():
             survival = self[far].continuous_survival
             result[far] = sum(
-                weight / 2 * survival(nodes[:-1] + step * (point + 1) / 2)
+                weight
+                / 2
+                * survival(step[far, None] * (np.arange(steps) + (point + 1) / 2))
                 for point, weight in zip(
                     *np.polynomial.legendre.leggauss(4), strict=True
                 )
             )
         if self.discrete.any():
-            masses = self[self.discrete].rounded_atoms(step, steps)
+            masses = self[self.discrete].rounded_atoms(step[self.discrete], steps)
             result[self.discrete] = 1 - np.cumsum(masses, axis=-1)
         return result
 
@@ -173,13 +186,15 @@ def share_between_nodes(
     return table.reshape(rows, width)[:, :-2].astype(float, copy=False)
 
 
-def atom_lattice(atoms: Array, *, until: float, most: int) -> tuple[Array, Array]:
+def atom_lattice(
+    atoms: Array, *, until: Array | float, most: int
+) -> tuple[Array, Array]:
     """Find the common step of each row of ``(rows, k)`` atoms, up to `until`.
 
     Returns ``(rows,)`` steps, and the longest atoms in such steps. Both are 0 if there
     are no atoms. If `most` steps would not reach `until`, they are 0 and infinite.
     """
-    atoms = np.where(atoms <= until * (1 + SAME_TIME), atoms, 0)
+    atoms = np.where(atoms <= np.reshape(until, (-1, 1)) * (1 + SAME_TIME), atoms, 0)
     longest = atoms.max(axis=-1, initial=0)
     cells = common_denominator(
         atoms / np.where(longest > 0, longest, 1)[:, None],

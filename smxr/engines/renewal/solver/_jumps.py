@@ -7,9 +7,23 @@ import numpy as np
 
 from smxr._types import Array
 from smxr.distributions._laws import Laws
+from smxr.engines._start import Start
 from smxr.engines.renewal.solver._discretise import ResidualLaws
 from smxr.engines.renewal.solver._renewal import RenewalSystem
+from smxr.model import _chain
 from smxr.model._chain import reachable
+from smxr.model._members import Members
+
+
+def first_states(members: Members, start: Start) -> Array:
+    """``(m, n)``: the chance of each state at `start`; all 0 if time stands still."""
+    if start.stationary:
+        share = _chain.limit(members, _chain.classes(members.probability))
+        return np.where(np.isnan(share).any(axis=-1, keepdims=True), 0.0, share)
+    if start.state is None:
+        return members.initial
+    m, n = members.initial.shape
+    return np.tile(np.eye(n)[start.state], (m, 1))
 
 
 @dataclass(frozen=True)
@@ -26,6 +40,29 @@ class MemberJumps:
     target: Array  # (jumps,)
     probability: Array  # (m, jumps); 0 where the member cannot get to make the jump.
     laws: ResidualLaws  # (m * jumps,), member by member.
+    # (m, states): for a start at a random moment, the long-run departures in a unit of
+    # time. `initial` then holds the shares of time, and first sojourns are under way.
+    departures: Array | None = None
+
+    @classmethod
+    def from_start(
+        cls, members: Members, start: Start, never_left: Array | None = None
+    ) -> "MemberJumps":
+        """Gather the jumps from `start`, and report the members that cannot be there.
+
+        `never_left` ``(n,)`` marks states that are made absorbing.
+        """
+        probability, initial = members.probability, first_states(members, start)
+        if never_left is not None:
+            probability = np.where(never_left[:, None], 0.0, probability)
+        jumps = cls.of(
+            probability, members.laws, initial=initial, elapsed=start.elapsed
+        )
+        if start.stationary:
+            departures = _chain.entry_rates(members, _chain.classes(probability))
+            return replace(jumps, departures=np.nan_to_num(departures))
+        start.report_impossible((~jumps.initial.any(axis=-1)).sum())
+        return jumps
 
     @classmethod
     def of(
@@ -75,6 +112,22 @@ class MemberJumps:
         jumps = len(self.origin)
         return self.laws[(members[:, None] * jumps + np.arange(jumps)).ravel()]
 
+    def take(self, members: Array) -> "MemberJumps":
+        """Keep some members."""
+        return replace(
+            self,
+            initial=self.initial[members],
+            probability=self.probability[members],
+            laws=self.laws_of(members),
+            departures=None if self.departures is None else self.departures[members],
+        )
+
+    def square(self, values: Array) -> Array:
+        """Lay ``(m, jumps)`` values out as ``(m, states, states)``, 0 elsewhere."""
+        result = np.zeros((*self.initial.shape, len(self.model_state)))
+        result[:, self.origin, self.target] = values
+        return result
+
     def member(self, k: int) -> "Jumps":
         """Keep one member's own jumps, and the states that they touch."""
         own = np.flatnonzero(self.probability[k])
@@ -87,6 +140,7 @@ class MemberJumps:
             target=np.searchsorted(used, target),
             probability=self.probability[k, own],
             laws=self.laws[k * len(self.origin) + own],
+            departures=None if self.departures is None else self.departures[k, used],
         )
 
 
@@ -100,6 +154,7 @@ class Jumps:
     target: Array  # (jumps,)
     probability: Array  # (jumps,)
     laws: ResidualLaws  # (jumps,)
+    departures: Array | None = None  # (states,)
 
     @cached_property
     def renewal(self) -> RenewalSystem:

@@ -22,7 +22,7 @@ def lattice_occupancy(jumps: MemberJumps, times: Array) -> tuple[Array, Array]:
     m, states = jumps.initial.shape
     result = np.full((m, states, len(times)), np.nan)
     # The limit is that of a dense model, so that it does not depend on other members.
-    cell = _cells(jumps, until=times[-1] or 1.0, most=solver_steps(states**2))
+    cell = lattice_cells(jumps, until=times[-1] or 1.0, most=solver_steps(states**2))
     members = np.flatnonzero(cell)
     if not len(members):
         return cell > 0, result
@@ -32,41 +32,49 @@ def lattice_occupancy(jumps: MemberJumps, times: Array) -> tuple[Array, Array]:
     for last in np.unique(node[:, -1]).tolist():
         for part in batches(np.flatnonzero(node[:, -1] == last), (last + 1) * series):
             chosen = members[part]
-            on_nodes = _on_nodes(jumps, renewal, chosen, cell[chosen], nodes=last + 1)
-            result[chosen] = np.take_along_axis(on_nodes, node[part, None], axis=-1)
+            found = on_nodes(jumps, renewal, chosen, cell[chosen], last + 1)
+            result[chosen] = np.take_along_axis(found, node[part, None], axis=-1)
     return cell > 0, result
 
 
-def _cells(jumps: MemberJumps, *, until: float, most: int) -> Array:
-    """``(m,)``: the step of each member's lattice; 0 if it has none."""
+def lattice_cells(jumps: MemberJumps, *, until: Array | float, most: int) -> Array:
+    """``(m,)``: the step of each member's atoms up to `until`; 0 if it has none."""
     laws, possible = jumps.laws, jumps.probability > 0
     # Jumps that never take time could go round for ever, which `Jumps` looks into.
     takes_time = laws.atoms.any(axis=-1).reshape(possible.shape)
     eligible = (takes_time == possible).all(axis=-1) & jumps.initial.any(axis=-1)
-    atoms = laws.atoms.reshape(len(possible), -1)
+    atoms = laws.atoms.reshape(len(possible), laws.atoms.size // len(possible))
     cell, cells_in_longest = atom_lattice(atoms, until=until, most=most)
     # Where nothing happens in time, one cell will do.
     return np.where(cells_in_longest == 0, until, cell) * eligible
 
 
-def _on_nodes(
+def on_nodes(
     jumps: MemberJumps,
     renewal: RenewalSystem,
     members: Array,
     cell: Array,
-    *,
     nodes: int,
+    stop_rate: Array | None = None,
 ) -> Array:
-    """``(members, states, nodes)``: the probabilities at multiples of each `cell`."""
+    """``(members, states, nodes)``: the probabilities at multiples of each `cell`.
+
+    `stop_rate` ``(members, states)`` takes some of them away in each cell.
+    """
     transform, probability = DampedTransform(nodes), jumps.probability[members]
     masses = jumps.laws_of(members).lattice_atoms(cell.repeat(len(jumps.origin)), nodes)
+    # From here on the axes are jump or state, member, and node or frequency.
     masses = probability[..., None] * masses.reshape(*probability.shape, nodes)
-    # From here on the axes are jump or state, member, and frequency.
-    kernel = transform.forward(masses.swapaxes(0, 1))
-    initial = jumps.initial[members].T[..., None]
+    masses, initial = masses.swapaxes(0, 1), jumps.initial[members].T[..., None]
+    ending = np.zeros((*initial.shape[:2], nodes))
+    for state, mass in zip(jumps.origin, masses, strict=True):
+        ending[state] += mass
+    lasting = 1 - np.cumsum(ending, axis=-1)
+    if stop_rate is not None:
+        not_stopped = np.exp(-stop_rate.T[..., None] * np.arange(nodes))
+        masses, lasting = masses * not_stopped[jumps.origin], lasting * not_stopped
+    kernel = transform.forward(masses)
     source = np.broadcast_to(initial, (len(initial), *kernel.shape[1:]))
-    entries = renewal.solve(kernel, source[:, None])[:, 0]
-    net_inflow = entries - source
-    for jump, state in enumerate(jumps.origin):
-        net_inflow[state] -= entries[state] * kernel[jump]
-    return (initial + np.cumsum(transform.back(net_inflow), axis=-1)).swapaxes(0, 1)
+    later_entries = renewal.solve(kernel, source[:, None])[:, 0] - source
+    later = transform.back(later_entries * transform.forward(lasting))
+    return (initial * lasting + later).swapaxes(0, 1)

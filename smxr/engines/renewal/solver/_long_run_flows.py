@@ -1,10 +1,12 @@
 """How an ordinary model moves in and out of a set of states in the long run."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from smxr._types import Array
+from smxr.engines.renewal.solver._jumps import MemberJumps
 from smxr.model import _chain
 from smxr.model._chain import weighted
 from smxr.model._members import Members
@@ -41,3 +43,16 @@ class LongRun(NamedTuple):
             inside=inside,
             spell_rate=jump_rate[:, ~workable].sum(axis=1)[:, inside],
         )
+
+    def jumps(self, members: Members, out_of: Array | None = None) -> MemberJumps:
+        """Gather these jumps from a random moment; with `out_of`, only some states'."""
+        probability = self.probability
+        if out_of is not None:
+            probability = probability * out_of[:, None]
+        share = np.where(
+            np.isnan(self.share).any(axis=-1, keepdims=True), 0, self.share
+        )
+        # A state whose sojourns take no time has no share, but its jumps are needed.
+        everywhere = np.ones_like(share)
+        jumps = MemberJumps.of(probability, members.laws, initial=everywhere, elapsed=0)
+        return replace(jumps, initial=share, departures=self.jump_rate.sum(axis=-1))

@@ -27,7 +27,7 @@ from smxr.engines.renewal.solver._jumps import Jumps
 from smxr.engines.renewal.solver._refinement import GridSolution, refine
 from smxr.engines.renewal.solver._renewal import DampedTransform
 
-_DEFAULT_TOLERANCE = 1e-6
+DEFAULT_TOLERANCE = 1e-6
 # Atoms are scattered if the longest spans more cells of their common lattice than
 # this. Grids cannot resolve so many small jumps, so less is asked of them by default.
 _SCATTERED_FROM_CELLS = 10_000
@@ -54,7 +54,7 @@ def occupancy(
     cell, cells_in_longest = (each.item() for each in lattice)
     if tolerance is None:
         scattered = cells_in_longest > _SCATTERED_FROM_CELLS
-        tolerance = _SCATTERED_TOLERANCE if scattered else _DEFAULT_TOLERANCE
+        tolerance = _SCATTERED_TOLERANCE if scattered else DEFAULT_TOLERANCE
 
     ended = jumps.probability[:, None] * (1 - laws.continuous_survival(times))
     first_jumps = jumps.initial[jumps.origin, None] * ended
@@ -201,11 +201,7 @@ def steadiest_cycles(jumps: Jumps) -> Array:
 
     They are the ones of least variance through each state, by Floyd and Warshall.
     """
-    laws, n = jumps.laws, len(jumps.initial)
-    atom_mean = np.vecdot(laws.atoms, laws.weights)
-    atom_variance = np.vecdot((laws.atoms - atom_mean[:, None]) ** 2, laws.weights)
-    mean = np.where(laws.discrete, atom_mean, laws.continuous.moment("mean"))
-    variance = np.where(laws.discrete, atom_variance, laws.continuous.moment("var"))
+    n, (mean, variance) = len(jumps.initial), jumps.laws.moments()
     variance += SAME_TIME * mean**2  # Among fixed cycles, short jumps win.
     paths = np.full((3, n, n), np.inf)
     paths[:, jumps.origin, jumps.target] = variance, mean, np.ones_like(mean)

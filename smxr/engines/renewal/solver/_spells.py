@@ -13,12 +13,11 @@ import numpy as np
 
 from smxr._limits import check_solver_steps, solver_steps
 from smxr._types import Array
-from smxr.distributions._laws import Laws
 from smxr.engines.renewal.solver._discretise import (
-    ResidualLaws,
     common_denominator,
     node_masses,
 )
+from smxr.engines.renewal.solver._jumps import MemberJumps
 from smxr.engines.renewal.solver._refinement import (
     GridSolution,
     refine,
@@ -53,27 +52,18 @@ Answer = Callable[[Array, Spells], tuple[Array, Array | float]]
 
 
 def solve_spells(
-    answer: Answer,
-    *,
-    probability: Array,
-    laws: Laws,
-    inside: Array,
-    exits: Array,
-    length: float,
+    answer: Answer, jumps: MemberJumps, inside: Array, exits: Array, length: float
 ) -> Array:
     """Refine each member's grid until its `answer` stands still; return ``(m,)``.
 
-    `probability` and `laws` are ``(m, n, n)``. `inside` and `exits` are sorted
-    positions among the n states.
+    `inside` and `exits` are sorted positions among the states of `jumps`.
     """
-    equations = _SpellEquations(
-        probability, laws, inside=inside, exits=exits, length=length
-    )
+    equations = _SpellEquations(jumps, inside, exits, length)
     needed = _ROOM_TO_REFINE * _FIRST_STEPS
     check_solver_steps(needed, equations.series, "Merge some states")
     most_steps = solver_steps(equations.series)
     first_steps, exact = equations.first_steps(most_steps)
-    result, excess = np.zeros((2, len(probability)))
+    result, excess = np.zeros((2, len(jumps.initial)))
     for steps in np.unique(first_steps).tolist():
         problem = _SpellProblem(
             equations=equations,
@@ -103,23 +93,19 @@ class _SpellEquations:
     """
 
     def __init__(
-        self,
-        probability: Array,
-        laws: Laws,
-        *,
-        inside: Array,
-        exits: Array,
-        length: float,
+        self, jumps: MemberJumps, inside: Array, exits: Array, length: float
     ) -> None:
         self._length, self._sizes = length, (len(inside), len(exits))
-        probability = probability[:, inside]
+        probability = jumps.square(jumps.probability)[:, inside]
         self._never_left = probability.sum(axis=-1) == 0  # (members, inside)
         self._may_go_on = probability[..., inside].sum(axis=-1) > 0  # Likewise.
         # The jumps that any member makes, with their origin as a position in `inside`.
-        self._origin, target = np.nonzero(probability.any(axis=0))
-        self._probability = probability[:, self._origin, target]  # (members, jumps)
-        by_jump = laws[:, inside[self._origin], target]
-        self._laws = ResidualLaws.of(by_jump.reshape(self._probability.size))
+        own = np.isin(jumps.origin, inside)
+        self._origin = np.searchsorted(inside, jumps.origin[own])
+        target, self._laws = jumps.target[own], jumps.laws
+        self._probability = jumps.probability[:, own]  # (members, jumps)
+        if not own.all():
+            self._laws = self._laws[np.tile(own, len(probability))]
         self._stays_inside = np.isin(target, inside)
         self._exit_jumps = np.flatnonzero(np.isin(target, exits))
         self._exit = np.searchsorted(exits, target[self._exit_jumps])
@@ -139,14 +125,17 @@ class _SpellEquations:
         """
         possible = self._probability > 0
         discrete = self._laws.discrete.reshape(possible.shape)
+        atoms = self._laws.atoms
         only_atoms = (discrete | ~possible).all(axis=-1)
-        ratios = self._laws.atoms.reshape(*possible.shape, -1) / (
+        ratios = atoms.reshape(*possible.shape, atoms.shape[-1]) / (
             self._length or np.inf
         )
         wanted = (only_atoms | self._may_go_on.any(axis=-1))[:, None] & possible
         ratios = np.where(wanted[..., None] & (ratios < 1), ratios, 0)
         most = min(_MOST_LATTICE_CELLS, most_steps // _ROOM_TO_REFINE)
-        cells = common_denominator(ratios.reshape(len(ratios), -1), most=most)
+        cells = common_denominator(
+            ratios.reshape(len(ratios), ratios[0].size), most=most
+        )
         exact, cells = only_atoms & (cells > 0), np.maximum(cells, 1)
         halvings = np.maximum(np.ceil(np.log2(_FIRST_STEPS / cells)), 0)
         return cells << halvings.astype(int), exact

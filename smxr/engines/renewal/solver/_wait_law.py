@@ -1,4 +1,4 @@
-"""Quantiles of the wait for a window in an ordinary model.
+"""Quantiles of the wait for a window, for many members at once.
 
 Two grids of time are used, since a wait may be thousands of windows long. A fine one
 over the window's length gives the law of the spells that are too short. A coarse one
@@ -12,159 +12,209 @@ import numpy as np
 from smxr._progress import progress
 from smxr._types import Array
 from smxr.engines.renewal.solver._discretise import (
-    ResidualLaws,
     common_denominator,
     node_masses,
     share_between_nodes,
 )
-from smxr.engines.renewal.solver._long_run_flows import LongRun
-from smxr.model._members import Members
+from smxr.engines.renewal.solver._jumps import MemberJumps
+from smxr.engines.renewal.solver._renewal import (
+    TRANSFORM_NOISE,
+    DampedTransform,
+    RenewalSystem,
+    batches,
+)
 
-_NODES = 1024  # Of either grid, at least.
+_NODES = 1024  # Of the coarse grid. The fine one has at least twice as many.
 _MOST_SPELL_NODES = 1 << 14  # To put atoms on nodes, so that their sums stay exact.
 # A quantile is read off a grid that it fills this share of, so to about 0.4%.
 _LEAST_FILL = 1 / 8
 _MOST_GRIDS = 20  # Each is 8 times as long as the last: past any wait that resolves.
-# Transforms are four times as long as the series, and damp what wraps round to this.
-_WRAPPED = 1e-12
-_RAREST_WINDOW = 1e-10  # A smaller chance of a long spell is lost in their rounding.
 
 
-def wait_quantiles(
-    members: Members, workable: Array, length: float, levels: Array
-) -> Array:
-    """``(m, levels)``: quantiles of the wait from a random moment."""
-    run = LongRun.of(members, workable)
-    result = np.full((len(run.share), len(levels)), np.nan)
-    defined = np.flatnonzero(~np.isnan(run.share).any(axis=-1))
-    for k in progress(defined.tolist(), "solving"):
-        source, target = np.nonzero(run.probability[k])
-        jumps = _Jumps(
-            source=source,
-            target=target,
-            chance=run.probability[k, source, target],
-            rate=run.jump_rate[k, source, target],
-            laws=ResidualLaws.of(members.laws[k, source, target]),
+class Wait(NamedTuple):
+    """A wait for a spell of at least `length`, from the start of some `jumps`."""
+
+    jumps: MemberJumps
+    workable: Array  # (states,)
+    length: float
+    step: float  # Of the samples, on which all atoms then lie; otherwise 0.
+
+
+def wait_quantiles(wait: Wait, levels: Array, scale: Array) -> Array:
+    """``(m, levels)``: the quantiles; each member's are sought from its `scale` on."""
+    jumps = wait.jumps
+    result = np.full((len(scale), len(levels)), np.nan)
+    fine_nodes, valid = _fine_nodes(wait), jumps.initial.any(axis=-1)
+    parts = [
+        part
+        for nodes in np.unique(fine_nodes[valid])
+        for part in batches(
+            np.flatnonzero(valid & (fine_nodes == nodes)),
+            max(nodes, _NODES) * (len(jumps.origin) + 1) // 8,
         )
-        wait = _Wait(jumps, workable, length, run.share[k] @ workable)
-        result[k] = wait.quantiles(levels, 8 * (length + members.mean[k].max()))
+    ]
+    for part in progress(parts, "solving"):
+        own = wait._replace(jumps=jumps.take(part))
+        law = _WaitLaw(own, int(fine_nodes[part[0]]))
+        result[part] = law.quantiles(levels, scale[part] / _LEAST_FILL)
     return result
 
 
-class _Jumps(NamedTuple):
-    """The jumps of one member that recur, as flat arrays."""
-
-    source: Array
-    target: Array
-    chance: Array
-    rate: Array  # In the long run, per unit of time.
-    laws: ResidualLaws
-
-    def take(self, chosen: Array) -> "_Jumps":
-        return _Jumps(*(field[chosen] for field in self))  # type: ignore[arg-type]
-
-    def on_grid(self, n: int, step: float, nodes: int) -> tuple[Array, Array]:
-        """Return the chance of each jump at each node, in two ways.
-
-        ``(n, n, nodes)`` is from an entry into each state; ``(n, nodes)`` is from a
-        random moment, by the next state.
-        """
-        from_entry, from_now = np.zeros((n, n, nodes)), np.zeros((n, nodes))
-        if len(self.source):
-            survival = self.laws.rounded_survival(step, nodes)
-            masses = self.chance[:, None] * node_masses(survival)
-            from_entry[self.source, self.target] = masses
-            # The time left has the density rate * survival; a node takes both sides.
-            sides = survival + np.pad(survival[:, :-1], [(0, 0), (1, 0)])
-            np.add.at(from_now, self.target, self.rate[:, None] * sides * step / 2)
-        return from_entry, from_now
+def _fine_nodes(wait: Wait) -> Array:
+    """``(m,)``: the steps of the grid over the length, with every atom on a node."""
+    jumps, m = wait.jumps, len(wait.jumps.initial)
+    if wait.step and wait.length <= _MOST_SPELL_NODES * wait.step:
+        return np.full(m, round(wait.length / wait.step))
+    inside = np.tile(wait.workable[jumps.origin], m)[:, None]
+    ratios = inside * jumps.laws.atoms / (wait.length or np.inf)
+    ratios = np.where(ratios < 1, ratios, 0).reshape(m, ratios.size // m)
+    lattice = common_denominator(ratios, most=_MOST_SPELL_NODES).clip(1)
+    return lattice * -(-2 * _NODES // lattice)
 
 
-class _Wait:
-    """The law of one member's wait."""
+class _WaitLaw:
+    """The law of the wait for some members, as a chain whose visits are whole spells.
 
-    def __init__(
-        self, jumps: _Jumps, workable: Array, length: float, workable_share: float
-    ) -> None:
-        n, self._workable = len(workable), workable
-        self._outside = jumps.take(~workable[jumps.source])
-        inside = jumps.take(workable[jumps.source])
-        # (1 + n, n, times): the exits of short spells, by the state entered. The first
-        # row is from a random moment, and the others from an entry into each state.
-        self._exits, self._times = np.zeros((1 + n, n, 1)), np.zeros(1)
-        if length and len(inside.source):
-            self._exits, self._times = _short_spells(inside, workable, length)
-        self._open_now = workable_share - self._exits[0].sum()
-        long = workable * (1 - self._exits[1:].sum(axis=(1, 2)))
-        self._long = np.where(long > _RAREST_WINDOW, long, 0)
+    Arrays lie along jumps or states first, then members, then nodes or frequencies.
+    """
 
-    def quantiles(self, levels: Array, horizon: float) -> Array:
-        """Find each quantile on a grid that suits it; the first ends at `horizon`."""
-        result = np.where(levels <= self._open_now, 0.0, np.inf)
-        if not self._long[self._outside.target].any():
-            return result
-        times, cdf = self._cdf(horizon)
+    def __init__(self, wait: Wait, fine_nodes: int) -> None:
+        self._wait, jumps, workable = wait, wait.jumps, wait.workable
+        self._inside, self._outside = (
+            np.flatnonzero(workable),
+            np.flatnonzero(~workable),
+        )
+        self._times = np.linspace(0, wait.length, fine_nodes + 1)
+        exits = self._short_spells()
+        # The spells that can end short, by their row in `exits` and the state entered.
+        self._row, self._exit = np.nonzero(exits.any(axis=(2, 3)))
+        self._exits = exits[self._row, self._exit]
+        short = exits.sum(axis=(1, 3))
+        self._open_now = jumps.initial @ workable - short[0]
+        self._long = np.where(1 - short[1:] > TRANSFORM_NOISE, 1 - short[1:], 0)
+        self._outside_jumps = np.flatnonzero(~workable[jumps.origin])
+        fresh = self._row > 0
+        self._renewal = RenewalSystem(
+            np.append(
+                jumps.origin[self._outside_jumps], self._inside[self._row[fresh] - 1]
+            ),
+            np.append(
+                jumps.target[self._outside_jumps], self._outside[self._exit[fresh]]
+            ),
+            len(workable),
+        )
+
+    def quantiles(self, levels: Array, horizon: Array) -> Array:
+        """``(m, levels)``: find each on a grid that suits it, from `horizon` on."""
+        jumps, sample = self._wait.jumps, self._wait.step
+        result = np.where(levels <= self._open_now[:, None], 0.0, np.inf)
+        long = np.zeros(jumps.initial.T.shape, bool)
+        long[self._inside] = self._long > 0
+        entering = jumps.probability.T[self._outside_jumps] > 0
+        hopeful = (entering & long[jumps.target[self._outside_jumps]]).any(axis=0)
+        step, cdf = np.zeros(len(result)), np.zeros((len(result), _NODES + 1))
+        # A sum up to a node holds masses that were rounded down to it.
+        position = np.append(0, np.arange(_NODES) + 0.5)
+
+        def solve(rows: Array, horizon: Array) -> None:
+            step[rows] = horizon / _NODES
+            if sample:  # A grid on the samples is exact, so none need be finer.
+                step[rows] = sample * np.maximum(np.floor(step[rows] / sample), 1)
+            for part in batches(rows, _NODES * self._renewal.nonzeros + 1):
+                cdf[part] = self._cdf(part, step[part])
+
+        solve(np.flatnonzero(hopeful), horizon[hopeful])
         for k in np.argsort(levels):
-            for _ in range(_MOST_GRIDS * bool(result[k])):
-                found = np.interp(levels[k], cdf, times, right=np.inf)
-                result[k] = found
-                if _LEAST_FILL * times[-1] <= found < np.inf:
+            rows = np.flatnonzero(hopeful & (result[:, k] > 0))
+            for _ in range(_MOST_GRIDS):
+                nodes = np.array(
+                    [np.interp(levels[k], cdf[r], position, right=np.inf) for r in rows]
+                )
+                result[rows, k] = nodes * step[rows]
+                coarse = (nodes < _LEAST_FILL * position[-1]) & (step[rows] > sample)
+                if not len(rows := rows[coarse | np.isinf(nodes)]):
                     break
-                times, cdf = self._cdf(min(8 * times[-1], 3 * found))
-        return result
+                longer = position[-1] * step[rows] / _LEAST_FILL
+                solve(rows, np.minimum(longer, 3 * result[rows, k]))
+        # The margin keeps the transform's noise from passing over a level that is met.
+        return np.ceil(result / sample - 0.5 - 1e-6) * sample + 0 if sample else result
 
-    def _cdf(self, horizon: float) -> tuple[Array, Array]:
-        """Return times up to `horizon`, and the chance that the wait is over then."""
-        n, step = len(self._workable), horizon / _NODES
-        kernel, first = self._outside.on_grid(n, step, _NODES)
-        start, state, node = np.nonzero(self._exits)
+    def _on_grid(
+        self, jumps: MemberJumps, chosen: Array, step: Array, nodes: int
+    ) -> tuple[Array, Array]:
+        """Return the chances of some jumps at each node, and those of first entries.
+
+        The first are ``(chosen, members, nodes)``, from an entry into the jump's state.
+        The second are ``(states, members, nodes)``: the entries that end a sojourn
+        which is under way at a random moment, and 0 from any other start.
+        """
+        m = len(jumps.initial)
+        laws = jumps.laws[(np.arange(m) * len(jumps.origin) + chosen[:, None]).ravel()]
+        survival = laws.rounded_survival(np.tile(step, len(chosen)), nodes)
+        survival = survival.reshape(len(chosen), m, nodes)
+        chance = jumps.probability.T[chosen, :, None]
+        entries = np.zeros((jumps.initial.shape[1], m, nodes))
+        if jumps.departures is not None:
+            # The time left has the density rate * survival, and a node takes both its
+            # sides. Samples show each end up to a step later, which tilts the shares.
+            earlier = np.pad(survival[..., :-1], [(0, 0), (0, 0), (1, 0)])
+            tilt = self._wait.step / step[:, None]
+            sides = (survival * (1 - tilt) + earlier * (1 + tilt)) * step[:, None] / 2
+            flow = jumps.departures.T[jumps.origin[chosen], :, None] * chance * sides
+            for target, each in zip(jumps.target[chosen], flow, strict=True):
+                entries[target] += each
+        return chance * node_masses(survival), entries
+
+    def _short_spells(self) -> Array:
+        """``(1 + inside, outside, m, times)``: the exits of spells that are too short.
+
+        The first row is the spell under way at the start, and the others begin with an
+        entry into each workable state.
+        """
+        jumps, workable, length, sample = self._wait
+        (m, n), nodes = jumps.initial.shape, len(self._times)
+        exits = np.zeros((1 + len(self._inside), len(self._outside), m, nodes))
+        chosen = np.flatnonzero(workable[jumps.origin])
+        if not (length and len(chosen)):
+            return exits
+        origin, target = jumps.origin[chosen], jumps.target[chosen]
+        masses, present = self._on_grid(
+            jumps, chosen, np.full(m, self._times[1]), nodes
+        )
+        if jumps.departures is None:
+            present[self._inside, :, 0] = jumps.initial.T[self._inside]
+        transform = DampedTransform(nodes)
+        kernel = transform.forward(masses)
+        source = np.zeros((n, len(exits), *kernel.shape[1:]), complex)
+        source[:, 0] = transform.forward(present)
+        source[self._inside, np.arange(1, len(exits))] = 1
+        entries = RenewalSystem(origin, target, n).solve(kernel, source)
+        exits = transform.back(entries[self._outside]).swapaxes(0, 1)
+        # A spell of exactly `length` is a window. From a random moment of continuous
+        # time, the time left has no atom there, so half of that node lies before it.
+        halved = jumps.departures is not None and not sample
+        exits[0, ..., -1] *= 0.5 if halved else 0
+        exits[1:, ..., -1] = 0
+        return exits
+
+    def _cdf(self, rows: Array, step: Array) -> Array:
+        """``(rows, 1 + nodes)``: the chance that the wait is over at once, or later."""
+        jumps, transform = self._wait.jumps.take(rows), DampedTransform(_NODES)
+        masses, first = self._on_grid(jumps, self._outside_jumps, step, _NODES)
+        if jumps.departures is None:
+            first[self._outside, :, 0] = jumps.initial.T[self._outside]
+        fine = self._exits[:, rows]
+        count = fine.shape[0] * len(rows)
         exits = share_between_nodes(
-            row=start * n + state,
-            position=self._times[node] / step,
-            mass=self._exits[start, state, node],
-            shape=((1 + n) * n, _NODES),
-        ).reshape(1 + n, n, _NODES)
-        first, kernel = _transform(first + exits[0]), _transform(kernel + exits[1:])
-        succeeding = np.linalg.solve(np.eye(n) - kernel, self._long[:, None])[..., 0]
-        ending = _series((first * succeeding).sum(axis=-1), _NODES)
-        cdf = self._open_now + np.cumsum(np.append(0, ending.clip(0)))
-        return np.append(0, np.arange(_NODES) + 0.5) * step, cdf
-
-
-def _short_spells(
-    inside: _Jumps, workable: Array, length: float
-) -> tuple[Array, Array]:
-    """Return the exits of `_Wait` within `length`, and their times."""
-    n, atoms = len(workable), inside.laws.atoms.ravel()
-    ratios = atoms[atoms < length][None] / length
-    lattice = int(common_denominator(ratios, most=_MOST_SPELL_NODES)[0]) or 1
-    last = lattice * -(-2 * _NODES // lattice)
-    from_entry, from_now = inside.on_grid(n, length / last, last + 1)
-    kernel, now = _transform(from_entry[workable]), _transform(from_now)
-    staying = np.eye(workable.sum()) - kernel[..., workable]
-    fresh = np.linalg.solve(staying, kernel[..., ~workable])
-    present = now[:, None, ~workable] + now[:, None, workable] @ fresh
-    exits = np.zeros((1 + n, n, last + 1))
-    rows = np.ix_(np.append(True, workable), ~workable)
-    exits[rows] = _series(np.concatenate([present, fresh], axis=1), last + 1)
-    # A spell of exactly `length` is a window. The time left of one has no atom there.
-    exits[0, :, -1] /= 2
-    exits[1:, :, -1] = 0
-    return exits, np.linspace(0, length, last + 1)
-
-
-def _transform(masses: Array) -> Array:
-    """Turn ``(..., nodes)`` into ``(frequencies, ...)``, where sums are products."""
-    size, damping = _damping(masses.shape[-1])
-    return np.moveaxis(np.fft.rfft(masses * damping, size), -1, 0)
-
-
-def _series(spectrum: Array, nodes: int) -> Array:
-    """Invert `_transform`."""
-    size, damping = _damping(nodes)
-    return np.fft.irfft(np.moveaxis(spectrum, 0, -1), size)[..., :nodes] / damping
-
-
-def _damping(nodes: int) -> tuple[int, Array]:
-    size = 4 * 256 * -(-nodes // 256)  # A round size transforms faster.
-    return size, _WRAPPED ** (np.arange(nodes) / size)
+            row=np.repeat(np.arange(count), len(self._times)),
+            position=np.broadcast_to(self._times / step[:, None], fine.shape).ravel(),
+            mass=fine.ravel(),
+            shape=(count, _NODES),
+        ).reshape(*fine.shape[:2], _NODES)
+        present = self._row == 0
+        first[self._outside[self._exit[present]]] += exits[present]
+        kernel = transform.forward(np.concatenate([masses, exits[~present]]))
+        entries = self._renewal.solve(kernel, transform.forward(first)[:, None])[:, 0]
+        opening = (entries[self._inside] * self._long[:, rows, None]).sum(axis=0)
+        later = np.cumsum(transform.back(opening).clip(0), axis=-1)
+        return self._open_now[rows, None] + np.pad(later, [(0, 0), (1, 0)])

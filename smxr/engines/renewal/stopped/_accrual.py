@@ -62,6 +62,10 @@ class Accrual:
         self.error = 0.0
         self._spans: list[_Span] = []
 
+    def first_row(self, times: Array) -> Array:
+        """Return ``(times,)``, for a measure that has one row."""
+        return self.at(times)[0]
+
     def at(self, times: Array) -> Array:
         """Return ``(rows, times)``. Work is kept for later calls."""
         nothing = (
@@ -157,11 +161,17 @@ class _Span:
             # These jumps end the sojourns that go on for ever among the exact paths.
             first_jumps = _left_to_the_series(self._exact, series) * kernel
             source = jumps.inflow(first_jumps)
+        elif jumps.departures is not None:
+            # From a random moment, a first jump has the density departures * survival.
+            first_jumps = jumps.departures[origin, None] * lasting
+            source = jumps.inflow(first_jumps)
         else:
             first_jumps = np.zeros_like(kernel)
             source = np.broadcast_to(jumps.initial[:, None], z.shape)
         entries = jumps.renewal.solve(kernel, source[:, None], z * holding)[:, 0]
         present = entries * holding - jumps.outflow(first_jumps) / z
+        if jumps.departures is not None:
+            present += jumps.initial[:, None] / z
         flow = first_jumps + entries[origin] * kernel
         self._solved = series, problem.measure(present, flow)
         return self._solved

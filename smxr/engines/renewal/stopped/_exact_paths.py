@@ -39,7 +39,9 @@ class ExactPaths:
     def of(cls, jumps: Jumps, rate: Array, *, until: float) -> "ExactPaths | None":
         """Follow the atoms up to `until`; None if none comes first, or too many do."""
         laws = jumps.laws
-        if not (laws.discrete & (jumps.initial[jumps.origin] > 0)).any():
+        atoms_first = (laws.discrete & (jumps.initial[jumps.origin] > 0)).any()
+        # From a random moment, the time left in any sojourn has a density.
+        if not atoms_first or jumps.departures is not None:
             return None
         weights = laws.weights * np.exp(-rate[jumps.origin, None] * laws.atoms)
         weights[laws.atoms > until] = 0

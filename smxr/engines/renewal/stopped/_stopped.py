@@ -9,12 +9,17 @@ from smxr._progress import progress
 from smxr._types import Array
 from smxr.distributions._laws import Laws
 from smxr.engines._start import Start
-from smxr.engines.renewal.solver._jumps import Jumps
+from smxr.engines.renewal.solver._crossing import first_reaching
+from smxr.engines.renewal.solver._jumps import Jumps, MemberJumps
 from smxr.engines.renewal.solver._refinement import warn_of_inaccuracy
-from smxr.engines.renewal.stopped._accrual import Accrual
+from smxr.engines.renewal.stopped._accrual import SPAN_RATIO, Accrual
+from smxr.engines.renewal.stopped._lattice_risk import lattice_times_to_risk
 from smxr.engines.renewal.stopped._spectra import Survival
 from smxr.model._chain import reachable, until_stopped, weighted
 from smxr.model._members import Members
+
+# A stop shortens a sojourn by a difference that has lost its digits below this share.
+_RARE_STOP = 1e-6
 
 
 class Stopped:
@@ -25,10 +30,10 @@ class Stopped:
     """
 
     def __init__(self, members: Members, rate: Array, start: Start) -> None:
-        self._jumps, impossible = start.jumps(members)
+        self._jumps = MemberJumps.from_start(members, start)
         self._count, self._states = members.initial.shape
         self._rate = np.broadcast_to(rate, members.initial.shape)
-        self._valid = ~impossible
+        self._valid = self._jumps.initial.any(axis=-1)
 
     def for_ever(self) -> tuple[Array, Array]:
         """Return the time in each state ``(m, n)``, and the jumps ``(m, n, n)``.
@@ -51,10 +56,16 @@ class Stopped:
         with np.errstate(divide="ignore"):
             holding[never_left] = 1 / rate[never_left]
         stop[never_left] = rate[never_left] > 0
-        visits = _visits(jumps.initial, kernel, stop)
+        entries, first_time = jumps.initial, np.zeros(rate.shape)
+        if jumps.departures is not None:
+            entries, first_time = _first_sojourns(
+                jumps, jumps.departures, rate, lasting
+            )
+        visits = _visits(entries, kernel, stop)
 
         to_model = np.eye(self._states, dtype=bool)[jumps.model_state].T
-        time = weighted(to_model, _product(visits, holding)[:, None]).sum(axis=-1)
+        in_states = first_time + _product(visits, holding)
+        time = weighted(to_model, in_states[:, None]).sum(axis=-1)
         flow = _product(visits[..., None], kernel[..., : self._states])
         count = flow[:, : self._states].copy()
         for under_way in range(self._states, len(jumps.model_state)):
@@ -90,12 +101,23 @@ class Stopped:
         """Yield each valid member's position, and its chance of a stop as one row."""
         return self._each(_chance_of_a_stop)
 
+    def times_to_risk(self, risk: Array, guess: Array) -> Array:
+        """``(m,)``: when the chance of a stop reaches `risk`; NaN where `guess` is."""
+        jumps, result = self._jumps, np.full(self._count, np.nan)
+        if jumps.departures is None:
+            rate = self._rate[:, jumps.model_state]
+            result = lattice_times_to_risk(jumps, rate, risk, guess)
+        left = np.isnan(result) & ~np.isnan(guess)
+        for k, own in self._each(_chance_of_a_stop, left):
+            result[k] = first_reaching(own.first_row, risk[k], guess[k], SPAN_RATIO)
+        return result
+
     def _each(
-        self, problem: Callable[[Jumps, Array], Accrual]
+        self, problem: Callable[[Jumps, Array], Accrual], wanted: Array | bool = True
     ) -> Iterator[tuple[int, Accrual]]:
         """Yield the problem of each valid member. Afterwards, warn of their errors."""
         errors = np.zeros(self._count)
-        for k in progress(np.flatnonzero(self._valid).tolist(), "solving"):
+        for k in progress(np.flatnonzero(self._valid & wanted).tolist(), "solving"):
             if not (jumps := self._jumps.member(k)).can_stall():
                 yield k, (own := problem(jumps, self._rate[k, jumps.model_state]))
                 errors[k] = own.error
@@ -130,6 +152,26 @@ def with_exponential_laws(members: Members) -> Members:
         {"scale": members.mean, "loc": zero, "value": zero},
     )
     return replace(members, _laws=laws)
+
+
+def _first_sojourns(
+    jumps: MemberJumps, departures: Array, rate: Array, lasting: Array
+) -> tuple[Array, Array]:
+    """Follow the sojourns under way at a random moment, until they end or are stopped.
+
+    `lasting` ``(m, jumps)`` is each jump's chance times its mean time until then, from
+    an entry. Returns the entries that follow, and the time spent, both ``(m, n)``. A
+    state that is never left counts as entered.
+    """
+    shape, rate = lasting.shape, rate[:, jumps.origin]
+    mean, variance = (each.reshape(shape) for each in jumps.laws.moments())
+    half_square = weighted(jumps.probability, variance + mean**2) / 2
+    cut_short = weighted(jumps.probability, mean) - lasting
+    time = np.divide(cut_short, rate, half_square, where=rate * mean > _RARE_STOP)
+    flow = departures[:, jumps.origin]
+    entries = jumps.square(flow * lasting).sum(axis=1)
+    entries += jumps.initial * (departures == 0)
+    return entries, jumps.square(weighted(flow, time)).sum(axis=-1)
 
 
 def _visits(initial: Array, kernel: Array, stop: Array) -> Array:

@@ -1,0 +1,118 @@
+"""The laws of a sampled series as its samples show them: in whole steps.
+
+Windows, waits and the state at a later time are counted in samples. A law with a
+density is therefore replaced by atoms on the step before they are solved for, and the
+solvers are then exact. Empirical laws are on the step already.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from smxr._progress import progress
+from smxr._types import Array
+from smxr.distributions._family import is_discrete
+from smxr.distributions._laws import Laws
+from smxr.distributions._registry import get_family
+from smxr.engines._start import Start
+from smxr.engines._steps import steps_within
+from smxr.engines.renewal._batch import Batch
+from smxr.engines.renewal.solver._discretise import ResidualLaws, node_masses
+
+# Beyond the times in question, atoms are spread out by this ratio. That keeps a law's
+# mean, and adds under 1e-4 to its mean square.
+_TAIL_RATIO = 1.02
+_LAST_LEVEL = 1 - 1e-12  # Atoms end here. Later differences would be rounding alone.
+# Up to so many steps every one has an atom. Later ones are this many times as far out
+# as they are apart, so that their spacing does not show.
+_MOST_SINGLE_STEPS = 1 << 12
+# Members go in parts of about so many atoms, 16 MB in each array.
+_ATOMS_AT_A_TIME = 1 << 21
+_USUAL_TAIL_ATOMS = 256
+
+
+def on_samples(
+    kernel: Callable[[Batch, Start], Array], batch: Batch, start: Start, reach: float
+) -> Array:
+    """Return ``kernel(batch, start)``, with both in whole steps if there is a step.
+
+    `reach` is the latest time, from the start, that the question resolves.
+    """
+    if not batch.step:
+        return kernel(batch, start)
+    m = len(batch.initial)
+    atoms = _USUAL_TAIL_ATOMS + min(reach / batch.step, _MOST_SINGLE_STEPS)
+    count = math.ceil(batch.probability.size * atoms / _ATOMS_AT_A_TIME)
+    if count == 1 or not _with_density(batch.laws).any():
+        return kernel(*as_sampled(batch, start, reach))
+    parts = progress(np.array_split(np.arange(m), min(count, m)), "solving")
+    return np.concatenate(
+        [kernel(*as_sampled(batch.take(part), start, reach)) for part in parts]
+    )
+
+
+def as_sampled(batch: Batch, start: Start, reach: float) -> tuple[Batch, Start]:
+    """Put the laws and the time already spent on the step, if there is one."""
+    if not (step := batch.step):
+        return batch, start
+    start = replace(start, elapsed=float(steps_within(start.elapsed, step) * step))
+    laws, possible = batch.laws, batch.probability > 0
+    smooth = _with_density(laws)
+    if not smooth.any():
+        return batch, start
+    steps, chances = _whole_steps(
+        laws[smooth], batch.unseen[smooth] > 0, step, start.elapsed + reach
+    )
+    kept = ResidualLaws.of(laws[possible & ~smooth])
+    table = np.zeros((2, *possible.shape, max(steps.shape[1], kept.atoms.shape[1])))
+    table[:, smooth, : steps.shape[1]] = steps * step, chances
+    table[:, possible & ~smooth, : kept.atoms.shape[1]] = kept.atoms, kept.weights
+    names = np.where(possible, "empirical", "")
+    sampled = Laws(names, {"atoms": table[0], "weights": table[1]})
+    return replace(batch, mean=np.vecdot(*table), _laws=sampled), start
+
+
+def _with_density(laws: Laws) -> Array:
+    names = np.unique(laws.names[(laws.names != "") & (laws.names != "empirical")])
+    smooth = [k for k in names if not is_discrete(get_family(str(k), "in the model"))]
+    return np.isin(laws.names, np.array(smooth, dtype=str))
+
+
+def _whole_steps(
+    laws: Laws, fitted: Array, step: float, reach: float
+) -> tuple[Array, Array]:
+    """Return numbers of samples and their chances, both ``(laws, atoms)``.
+
+    A law that was `fitted` to samples describes true durations. These are rounded at
+    both ends, and the ones that fall between two samples go unseen. Any other law, such
+    as an assumed one, has the mean of the samples already. It keeps that mean: it gets
+    one sample for certain, and is shrunk to make room for it.
+    """
+    mean = laws.moment("mean")
+    spacing = np.where(fitted, step, step * mean / np.maximum(mean - step, 1e-9 * mean))
+    end = laws.at("ppf", np.array([_LAST_LEVEL]))[:, 0] / spacing + 1
+    knots = _knots(reach / step + 2, end.max())
+    limited_mean = laws.at("limited_mean", spacing[:, None] * knots)
+    # Between two knots, this is the chance that the rounded law lies past the first.
+    survival = np.diff(limited_mean) / (spacing[:, None] * np.diff(knots))
+    survival = np.minimum.accumulate(survival.clip(0, 1), axis=-1)
+    survival[knots[:-1] >= end[:, None]] = 0
+    chances = node_masses(survival)
+    chances[fitted, 0] = 0
+    return knots[:-1] + ~fitted[:, None], chances / chances.sum(axis=-1, keepdims=True)
+
+
+def _knots(reach: float, end: float) -> Array:
+    """Return whole numbers from 0 to past `end`, which lie close up to `reach`."""
+    knots = [np.arange(min(math.ceil(reach), _MOST_SINGLE_STEPS) + 1.0)]
+    for ratio, last in (
+        (1 + 1 / _MOST_SINGLE_STEPS, min(reach, end)),
+        (_TAIL_RATIO, end),
+    ):
+        first = knots[-1][-1]
+        count = max(math.log((last + 2) / first, ratio), 0)
+        knots.append(np.rint(first * ratio ** np.arange(count + 3)))
+    distinct = np.unique(np.concatenate(knots))
+    return distinct[: np.searchsorted(distinct, end) + 2]

@@ -1,0 +1,51 @@
+"""The time at which a rising chance reaches a level."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from smxr._types import Array
+
+# The search looks at so many times at once, since they cost hardly more than one.
+_TIMES_A_ROUND = 17
+_MOST_ROUNDS = 7  # They narrow a jump of the chance down to 1e-8 of its time.
+_ACCURACY = 1e-7  # Relative; ten times that of the solvers themselves.
+_MOST_BRACKETS = 600  # Steps of a factor 4 then span all floats.
+
+
+def first_reaching(
+    chance: Callable[[Array], Array], level: float, guess: float, ratio: float
+) -> float:
+    """Find when `chance`, a function of sorted times, first reaches `level`.
+
+    The search moves from `guess` in brackets whose ends differ by `ratio`, and then
+    narrows the one that holds the answer. It is infinite if none does.
+    """
+    late = guess * math.sqrt(ratio)
+    for _ in range(_MOST_BRACKETS):
+        times = np.linspace(late / ratio, late, _TIMES_A_ROUND)
+        values = chance(times)
+        if values[-1] < level:
+            late *= ratio
+        elif values[0] >= level:
+            late /= ratio
+        else:
+            return _narrowed(chance, level, times, values)
+    return math.inf if values[-1] < level else 0.0
+
+
+def _narrowed(
+    chance: Callable[[Array], Array], level: float, times: Array, values: Array
+) -> float:
+    """Close in on the crossing among `times`, until a straight line will do."""
+    for _ in range(_MOST_ROUNDS):
+        below = np.count_nonzero(values[1:-1] < level)
+        (early, late), ends = times[below : below + 2], values[below : below + 2]
+        # A line between two times errs by an eighth of the second difference.
+        bend = abs(np.diff(values, 2)).max() / 8
+        if bend * (late - early) <= _ACCURACY * late * (ends[1] - ends[0]):
+            break
+        times = np.linspace(early, late, _TIMES_A_ROUND)
+        values = chance(times)
+    return float(np.interp(level, ends, [early, late]))
