@@ -121,6 +121,23 @@ def test_the_map_of_the_source_names_every_folder_and_no_missing_file():
     assert set(re.findall(r"`(_\w+\.py)`", page)) <= files
 
 
+def test_the_kind_of_a_model_is_tested_in_few_places():
+    """One table routes predictions. Elsewhere a kind's row of checks is looked up."""
+    tests = [
+        f"{path.name}: {line.strip()}"
+        for path in (ROOT / "smxr").rglob("*.py")
+        for line in path.read_text(encoding="utf-8").splitlines()
+        if re.search(r"is (not )?(SEASONAL|ORDINARY)|kind_of\(\w+\)\.name", line)
+        or re.search(r"\"log_rate\" (not )?in ", line)
+    ]
+    assert len(tests) <= 6, tests
+
+
+def test_engines_know_no_labelled_arrays():
+    for path in (ROOT / "smxr" / "engines").rglob("*.py"):
+        assert not {"xarray", "pandas"} & set(imports(path)), path
+
+
 def test_no_folder_is_too_full_to_survey():
     for package in (ROOT / "smxr").rglob("__init__.py"):
         assert len(list(package.parent.glob("*.py"))) <= 1 + 15, package.parent

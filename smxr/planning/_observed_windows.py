@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from smxr._durations import conversion, time_unit_name
 from smxr._errors import InputError, listing, warn
+from smxr._limits import MAX_PATH_SAMPLES, within_memory
+from smxr._progress import progress
 from smxr._question import in_words
 from smxr._types import Array, Durations, Label, States
 from smxr.engines._steps import steps_covering
@@ -126,6 +128,7 @@ def observed_windows(
     return result.assign_coords(along("length", lengths, "length of the window", unit))
 
 
+@within_memory("Put the series on a longer step with smxr.regularize")
 def _count(
     values: Array,
     *,
@@ -143,6 +146,12 @@ def _count(
     if sampling.note:
         warn(sampling.note)
     position, step = sampling.position, sampling.step
+    if position[-1] >= MAX_PATH_SAMPLES:
+        raise InputError(
+            f"At its step of {axis.spell(step)} the record spans {position[-1] + 1:,} "
+            f"steps; the limit for counting is {MAX_PATH_SAMPLES:,}. Put it on a "
+            "longer step with smxr.regularize, or select a shorter period."
+        )
     every = np.arange(position[-1] + 1)  # Absent steps too.
     following = np.searchsorted(position, every)
     group, months = calendar_groups(sampling.times(axis, following, every), "month")
@@ -154,17 +163,20 @@ def _count(
     kinds = np.append(np.where(workable, _WORKABLE, _UNWORKABLE), MISSING)
     cells = sampling.regular(values.reshape(-1, values.shape[-1]))
     by_level = () if levels is None else levels.shape
-    probability = np.full((len(cells), 12, lengths.size), np.nan)
+    distinct, place = np.unique(
+        steps_covering(lengths.ravel(), step), return_inverse=True
+    )
+    probability = np.full((len(cells), 12, len(distinct)), np.nan)
     wait = np.full(probability.shape + by_level, np.nan)
     rough, cut_off = False, np.zeros(12, dtype=bool)
-    for cell, own in enumerate(cells):
+    for cell in progress(range(len(cells)), "counting"):
         series = np.full(len(month), MISSING, dtype=np.int8)
-        series[position] = kinds[state_codes(own[None], labels)[0]]
+        series[position] = kinds[state_codes(cells[cell : cell + 1], labels)[0]]
         strict, loose = _filled(series, short_gap), _filled(series, long_gap)
         versions = filled_by_analogues(strict, day, calendar_days(axis))
         versions = [_filled(each, long_gap) for each in versions]
         start_month = np.where(loose == MISSING, -1, month)
-        for k, steps in enumerate(steps_covering(lengths.ravel(), step).astype(int)):
+        for k, steps in enumerate(progress(distinct.astype(int).tolist(), "counting")):
             share = _window_share(strict, steps, month)
             if (unknown := np.isnan(share)).any():  # As where every night is missing.
                 share[unknown] = _window_share(loose, steps, month)[unknown]
@@ -188,7 +200,9 @@ def _count(
             "smxr.identify_seasonal allows for that."
         )
     shape = (*values.shape[:-1], 12, *lengths.shape)
-    return probability.reshape(shape), wait.reshape(shape + by_level)
+    return probability[:, :, place].reshape(shape), wait[:, :, place].reshape(
+        shape + by_level
+    )
 
 
 def _filled(series: Array, longest: Array) -> Array:

@@ -28,7 +28,7 @@ from smxr.plot._labels import literal
 from smxr.plot._observed import Observed, as_recorded, identify_exits, observe
 from smxr.plot._panels import NothingToDraw, Panels
 from smxr.plot._record import member_table
-from smxr.prediction._year_round import with_year_round_laws
+from smxr.plot._year_round import with_year_round_laws
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,5 +1,7 @@
 """Few failures, survivors, grouped counts and delayed entry."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -207,3 +209,45 @@ def test_grouped_counts_equal_repeated_rows_also_in_the_bootstrap():
     )
     spread = models.tail_mass.sel(state="up").std()
     assert spread == pytest.approx((0.6 * 0.4 / 100) ** 0.5, rel=0.1)
+
+
+def serviced(count=3000, interval=1000.0):
+    """Weibull lives that end in a failure, or else in a service at a fixed age."""
+    random = np.random.default_rng(0)
+    life = 1.5 * interval * random.weibull(2, count)
+    return pd.DataFrame(
+        {
+            "state": "up",
+            "next_state": np.where(life < interval, "failed", "service"),
+            "duration": life.clip(max=interval),
+            "load": random.random(count),
+        }
+    )
+
+
+@pytest.mark.parametrize("kind", ["plain", "clock times", "censored", "regression"])
+def test_many_equal_durations_are_a_fixed_length(kind):
+    table = serviced(interval=1000.1)
+    if kind == "clock times":  # Differences of these carry rounding in the last digits.
+        begun = 1e5 * table["load"]
+        table["duration"] = (begun + table["duration"]) - begun
+    if kind == "censored":
+        table.loc[:300, ["duration", "next_state"]] = 1.0, None
+    if kind == "regression":
+        with warnings.catch_warnings(action="ignore", category=smxr.SmxrWarning):
+            model = smxr.model_at(
+                smxr.regress(table, "load", time_unit="h"), {"load": 0.5}
+            )
+    else:
+        model = smxr.identify(table, time_unit="h")
+    found = smxr.reliability(model, [900, 1100], failed=["failed", "service"])
+    assert found[0] == pytest.approx(np.exp(-((900 / 1500) ** 2)), rel=0.03)
+    assert found[1] < 0.02
+    assert model["fit_status"].sel(state="up", next_state="service") == "fixed length"
+
+
+def test_the_papers_uniform_law_is_for_tiny_samples_and_their_own_method():
+    for count, method in (9, "mle"), (300, "classic"):
+        law = jump(identify(lives([7.0] * count), method=method))
+        assert (law.family, law.fit_status) == ("uniform", "equal durations")
+    assert survival(identify(lives([7.0] * 10)), [6.9, 7]) == pytest.approx([1, 0])

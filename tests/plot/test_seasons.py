@@ -66,3 +66,26 @@ def test_which_pictures_a_seasonal_model_has(states):
     ]:
         with pytest.raises(smxr.SmxrError, match=words):
             call()
+
+
+def test_predictions_of_a_seasonal_model_are_drawn(states):
+    plot, h = MODEL.smxr.plot, plain.chances(RATES, 360)
+    shares = plain.long_run(h).sum(axis=-1)
+    by_month = [line.get_ydata() for line in plot.limit_probabilities().lines]
+    assert_allclose(by_month, shares.reshape(12, 30, 3).mean(axis=1).T, atol=1e-3)
+    bars = plot.limit_probabilities(date="2030-11-03").patches
+    assert_allclose([bar.get_width() for bar in bars], shares[302], atol=1e-3)
+    lines = plot.transient_probabilities("10 days", date="2030-11-03").lines
+    assert_allclose([line.get_ydata()[-1] for line in lines], shares[312], atol=1e-3)
+    ax = plot.safety_function(1e-4, risk=0.05, date="2030-11-03")
+    assert ax.lines[0].get_label() == f"{-np.log(0.95) / 24e-4:.4g} days"
+
+
+def test_the_laws_of_a_seasonal_model_lie_on_those_of_its_record():
+    record = plain.draw(RATES, 60).isel(path=0, drop=True)
+    expected, seen = MODEL.smxr.plot.qq(record, 0, 1).lines[0].get_data()
+    assert_allclose(expected[:15], seen[:15], atol=48)
+    bars, law = (
+        p.get_data()[0] for p in MODEL.smxr.plot.histogram(record, 2, 1).patches
+    )
+    assert_allclose(law, bars, atol=0.1 * bars.max())

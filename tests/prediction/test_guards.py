@@ -4,12 +4,15 @@ import re
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import smxr
 from smxr import _limits
 from smxr.engines.renewal import _sojourn_laws
+from smxr.identification.regression import _model_at
+from smxr.planning import _observed_windows
 
 MEANS = xr.DataArray([4.0, 5, 6], {"site": ["a", "b", "c"]})
 MODEL = smxr.assume_laws(
@@ -98,3 +101,34 @@ def test_a_lack_of_memory_is_explained(monkeypatch):
     monkeypatch.setattr(_sojourn_laws, "_parts", lambda *_, **__: np.empty(2**58))
     with pytest.raises(smxr.SmxrError, match=r"more memory than is free.*fewer times"):
         smxr.sojourn_cdf(MODEL, 1)
+
+
+def test_a_million_lengths_are_refused_at_once():
+    for call in smxr.window_probability, smxr.waiting_time:
+        with pytest.raises(smxr.SmxrError, match="length has 1,000,000 values"):
+            call(MODEL, 0, np.linspace(1, 9, 10**6))
+
+
+def test_exact_totals_of_hundreds_of_dense_states_are_refused():
+    model = smxr.markov_model(1 - np.eye(300), time_unit="hours")
+    with pytest.raises(smxr.SmxrError, match="Merge some states, or use smxr"):
+        smxr.total_sojourn(model, 5, exact=True)
+
+
+def test_counting_decades_of_seconds_is_refused(monkeypatch):
+    seconds = np.arange(1000).astype("m8[s]")
+    time = np.append(np.datetime64("1990") + seconds, np.datetime64("2020") + seconds)
+    states = xr.DataArray(np.arange(2000) // 50 % 2, {"time": time})
+    with pytest.raises(smxr.SmxrError, match=r"946,685,800 steps.*smxr\.regularize"):
+        smxr.observed_windows(states, 0, 10, time_unit="seconds")
+    monkeypatch.setattr(_observed_windows, "_filled", lambda *_: np.empty(2**58))
+    with pytest.raises(smxr.SmxrError, match=r"more memory.*smxr\.regularize"):
+        smxr.observed_windows(states[:1000], 0, 10, time_unit="seconds")
+
+
+def test_replicates_beyond_the_memory_are_explained(monkeypatch):
+    table = pd.DataFrame({"state": 0, "next_state": 1, "duration": [8, 12, 4, 6]})
+    regression = smxr.regress(table.assign(x=[1, 1, 2, 2]), "x", time_unit="years")
+    monkeypatch.setattr(_model_at, "_draw", lambda *_: np.empty(2**58))
+    with pytest.raises(smxr.SmxrError, match=r"more memory.*fewer replicates"):
+        smxr.model_at(regression, {"x": 1}, replicates=5_000_000)

@@ -13,6 +13,7 @@ import numpy as np
 
 from smxr._progress import progress
 from smxr._types import Array
+from smxr.distributions._derive import invert
 from smxr.distributions._family import is_discrete
 from smxr.distributions._laws import Laws
 from smxr.distributions._registry import get_family
@@ -66,8 +67,11 @@ def as_sampled(batch: Batch, start: Start, reach: float) -> tuple[Batch, Start]:
         laws[smooth], batch.unseen[smooth] > 0, step, start.elapsed + reach
     )
     kept = ResidualLaws.of(laws[possible & ~smooth])
-    table = np.zeros((2, *possible.shape, max(steps.shape[1], kept.atoms.shape[1])))
-    table[:, smooth, : steps.shape[1]] = steps * step, chances
+    table = np.zeros((2, *possible.shape, max(len(steps), kept.atoms.shape[1])))
+    table[0, smooth, : len(steps)], table[1, smooth, : len(steps)] = (
+        steps * step,
+        chances,
+    )
     table[:, possible & ~smooth, : kept.atoms.shape[1]] = kept.atoms, kept.weights
     names = np.where(possible, "empirical", "")
     sampled = Laws(names, {"atoms": table[0], "weights": table[1]})
@@ -83,15 +87,20 @@ def _with_density(laws: Laws) -> Array:
 def _whole_steps(
     laws: Laws, fitted: Array, step: float, reach: float
 ) -> tuple[Array, Array]:
-    """Return numbers of samples and their chances, both ``(laws, atoms)``.
+    """Return numbers of samples ``(atoms,)``, and their chances ``(laws, atoms)``.
 
-    A law that was `fitted` to samples describes true durations. These are rounded at
-    both ends, and the ones that fall between two samples go unseen. Any other law, such
-    as an assumed one, has the mean of the samples already. It keeps that mean: it gets
-    one sample for certain, and is shrunk to make room for it.
+    Durations are rounded at both ends, and those between two samples go unseen. That
+    is how a law was `fitted` to samples. Any other, such as an assumed one, has their
+    mean already. It keeps that mean by being rounded a little more coarsely.
     """
-    mean = laws.moment("mean")
-    spacing = np.where(fitted, step, step * mean / np.maximum(mean - step, 1e-9 * mean))
+    spacing = np.full(len(fitted), step)
+    if not fitted.all():
+        # The seen ones number E[X] / E[min(X, spacing)] samples on average.
+        others = laws[~fitted]
+        wanted = np.minimum(step, others.moment("mean") * (1 - 1e-9))[:, None]
+        spacing[~fitted] = invert(lambda t: -others.at("limited_mean", t), -wanted)[
+            :, 0
+        ]
     end = laws.at("ppf", np.array([_LAST_LEVEL]))[:, 0] / spacing + 1
     knots = _knots(reach / step + 2, end.max())
     limited_mean = laws.at("limited_mean", spacing[:, None] * knots)
@@ -100,8 +109,8 @@ def _whole_steps(
     survival = np.minimum.accumulate(survival.clip(0, 1), axis=-1)
     survival[knots[:-1] >= end[:, None]] = 0
     chances = node_masses(survival)
-    chances[fitted, 0] = 0
-    return knots[:-1] + ~fitted[:, None], chances / chances.sum(axis=-1, keepdims=True)
+    chances[:, 0] = 0
+    return knots[:-1], chances / chances.sum(axis=-1, keepdims=True)
 
 
 def _knots(reach: float, end: float) -> Array:

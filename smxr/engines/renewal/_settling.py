@@ -16,8 +16,9 @@ _MOST_SETTLING_SHARE = 0.1
 # share of it counts as settling, so a warning means that a total is off by a fifth.
 _SETTLING_IN_A_LAG = 0.5
 # So many jumps are "ages": a record of that length would show the process as settled
-# among other states, and users would take the long run to mean those.
-_AGES_IN_JUMPS = 100
+# among other states, and users would take the long run to mean those. A stay that
+# recurs, such as an overhaul, may well come after thousands and still be meant.
+_AGES_BEFORE_THE_END, _AGES_WITHIN_A_CLASS = 100, 10_000
 _NOTICEABLE_SHARE = 0.1  # Of the long run. A state with less moves answers by less.
 
 
@@ -67,12 +68,14 @@ def warn_if_reached_after_ages(batch: Batch, classes: Classes) -> None:
     length = np.where(share > _NOTICEABLE_SHARE, length, 0)
     longest = np.where(classes.same, length[:, None], 0).max(axis=-1)
     watched = (classes.stationary > 0) & (length == longest)
-    each_visit = np.stack([np.ones_like(length), batch.mean_holding_time], axis=-1)
+    # A long course has many jumps too, but visits each state once.
+    ages = max(_AGES_BEFORE_THE_END, 2 * length.shape[1])
+    ages_a_visit = 1 / np.where(classes.stationary > 0, _AGES_WITHIN_A_CLASS, ages)
+    each_visit = np.stack([ages_a_visit, batch.mean_holding_time], axis=-1)
     on_the_way = until_entering(batch.probability, watched, reward=each_visit)
-    jumps, time = weighted(batch.initial[..., None], on_the_way).sum(axis=1).T
-    # A long cycle has many jumps too, but visits each state once.
-    far = jumps > np.maximum(_AGES_IN_JUMPS, 2 * length.shape[1])
-    if (far := far & (watched & (length > 0)).any(axis=-1)).any():
+    distance, time = weighted(batch.initial[..., None], on_the_way).sum(axis=1).T
+    far = (distance > 1) & (watched & (length > 0)).any(axis=-1)
+    if far.any():
         member = far.argmax()
         state = np.where(watched[member], share[member], 0).argmax()
         warn(

@@ -6,6 +6,7 @@ year repeats the last, scaled by the chance of lasting a year. So a life of cent
 or an infinite horizon, costs no more than that.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -14,7 +15,7 @@ import numpy as np
 from smxr._limits import check_solver_steps
 from smxr._progress import progress
 from smxr._types import Array
-from smxr.distributions._derive import time_until_stop
+from smxr.distributions._derive import invert, time_until_stop
 from smxr.engines._start import Start
 from smxr.engines._stop_rates import SAME_RISK, stop_rates
 from smxr.engines.seasonal._forecast import in_blocks, present_ages
@@ -181,23 +182,32 @@ class _Course:
     def log_survival_at(self, times: Array) -> Array:
         """``(times, c)``: the log of the chance of no stop."""
         years, step = self._into_last_year(times[:, None])
-        return _read(self._log_survival, step)[:, 0] - years * self._yearly_loss
+        step = np.minimum(step, len(self._table))
+        whole = np.minimum(step.astype(int), len(self._table) - 1)
+        at_sample = np.take_along_axis(self._log_survival[:, 0], whole, axis=0)
+        since = self._log_lasting(whole, step - whole)
+        return at_sample + since - years * self._yearly_loss
 
     def time_of_risk(self, risk: Array) -> Array:
         """``(c,)``: when the chance of a stop reaches `risk`; infinite if never."""
-        curve, loss, level = (
-            self._log_survival[:, 0],
-            self._yearly_loss,
-            np.log1p(-risk),
-        )
+        curve, loss = self._log_survival[:, 0], self._yearly_loss
+        level = np.log1p(-risk)
         lacking = (_read(self._log_survival, self._repeats_from)[0] - level).clip(0)
         years = np.ceil(lacking / np.where(loss > 0, loss, np.inf))
-        level = level + years * loss
+        level += years * loss
         step = (curve[1:-1] > level).sum(axis=0)
-        above, below = np.take_along_axis(curve, np.array([step, step + 1]), axis=0)
-        within = (above - level) / np.maximum(above - below, np.finfo(float).tiny)
-        time = (step + within.clip(0, 1) + years * self._year) * self._step
+        level -= curve[step, np.arange(len(step))]
+        within = invert(functools.partial(self._log_lasting, step), level).clip(max=1)
+        time = (step + within + years * self._year) * self._step
         return np.where((lacking > 0) & (loss == 0), np.inf, time)
+
+    def _log_lasting(self, step: Array, share: Array) -> Array:
+        """``(..., c)``: the log chance of no stop in a `share` of each `step`."""
+        present = self._table[step, :, np.arange(step.shape[-1])]
+        change = np.vecdot(present, np.expm1(-self._rate.T * share[..., None]))
+        total = present.sum(axis=-1).clip(np.finfo(float).tiny)
+        with np.errstate(divide="ignore"):
+            return np.log1p((change / total).clip(-1))
 
     def _repeats(self, step: float) -> Array:
         """``(c,)``: whether the chances at `step` are those of a year before."""

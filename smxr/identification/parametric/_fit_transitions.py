@@ -48,6 +48,8 @@ _CENSORING_SLACK = 10
 # So many equal durations are a fixed length, such as a service interval. Fewer may
 # agree by the accident of a round figure, and get the papers' uniform law.
 _FEWEST_FOR_A_FIXED_LENGTH = 10
+# Rounding spreads equal differences of clock times by less than this share of them.
+_SAME_DURATION = 1e-10
 
 
 def fit_transitions(
@@ -65,6 +67,8 @@ def fit_transitions(
     probability, mean, atoms = empirical_law
     size = counts.per_transition(counts.weight)
     n_atoms = np.bincount(atoms.transition, minlength=rows * n).reshape(rows, n)
+    standard_error = _standard_errors(empirical_law, size)
+    n_atoms[standard_error * np.sqrt(size) < _SAME_DURATION * mean] = 1
     offered = np.tile(options.candidates, (counts.members, 1, 1))
     named = np.tile(options.named, (counts.members, 1))
     discrete = np.array([is_discrete(f) for f in options.families])[offered[..., 0]]
@@ -97,7 +101,6 @@ def fit_transitions(
         values=arrays["parameters"],
         log_probability=np.log(probability),
     )
-    standard_error = _standard_errors(empirical_law, size)
     mean_range = _plausible_means(counts, estimate, mean, standard_error)
     for at, batch in state_batches(counts, estimate):
         candidates = Candidates(to_fit[at], named[at], options.alpha)

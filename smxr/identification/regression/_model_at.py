@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from smxr._errors import InputError, choices, listing, show, warn
-from smxr._limits import check_model_size
+from smxr._limits import check_model_size, within_memory
 from smxr._random import make_generator
 from smxr._types import Array, Date, Duration, Seed
 from smxr.distributions._evaluate import is_valid, moment
@@ -27,6 +27,7 @@ from smxr.model._schema import FIELDS, PAIR, labels_of, text, time_unit, variabl
 _Value: TypeAlias = ArrayLike | Date | Duration | xr.DataArray
 
 
+@within_memory("Ask for fewer replicates or values; 1,000 replicates give good limits")
 def model_at(
     regression: xr.Dataset,
     values: Mapping[str, _Value],

@@ -9,7 +9,7 @@ from smxr._types import Array
 
 # The search looks at so many times at once, since they cost hardly more than one.
 _TIMES_A_ROUND = 17
-_MOST_ROUNDS = 7  # They narrow a jump of the chance down to 1e-8 of its time.
+_MOST_ROUNDS = 7  # Enough to narrow a jump of the chance down to a millionth.
 _ACCURACY = 1e-7  # Relative; ten times that of the solvers themselves.
 _MOST_BRACKETS = 600  # Steps of a factor 4 then span all floats.
 

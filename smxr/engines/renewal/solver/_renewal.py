@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from smxr._progress import progress
 from smxr._types import Array
 
 # What a transform may add to a probability. Stronger damping would let less wrap round
 # from late times, but undoing it would magnify rounding by more than that.
 TRANSFORM_NOISE = 1e-10
 _VALUES_PER_BATCH = 1 << 17  # In the series solved together, so they stay in cache.
+_VALUES_WORTH_A_BAR = 1 << 20  # A smaller system is solved before a bar could show.
 
 
 def batches(members: Array, values_each: int) -> list[Array]:
@@ -86,7 +88,9 @@ class RenewalSystem:
         slot = self._slot
         stop = None if stop is None else stop[:, None].astype(complex)
         # Remove each state, and send what entered it straight on to its targets.
-        for k, (sources, targets) in enumerate(self._neighbours):
+        states = self._neighbours
+        shown = progress(states, "solving") if q.size > _VALUES_WORTH_A_BAR else states
+        for k, (sources, targets) in enumerate(shown):
             inward, outward = slot[sources, k], q[slot[k, targets]]
             if slot[k, k] >= 0:  # It can return to itself through removed states.
                 visits = 1 / (

@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from smxr._limits import solver_steps
+from smxr._limits import check_solver_steps, solver_steps
 from smxr._types import Array
 from smxr.engines.renewal.solver._jumps import Jumps
 from smxr.engines.renewal.solver._occupancy import steadiest_cycles
@@ -56,6 +56,9 @@ class Accrual:
 
         The loose tolerance is relative to `scale` where the rows sum to less.
         """
+        check_solver_steps(
+            _FIRST_TERMS, jumps.series, "Merge some states, or use smxr.simulate"
+        )
         self.jumps, self.rate, self.measure, self.scale = jumps, rate, measure, scale
         self.survival = Survival(jumps.laws, rate[jumps.origin])
         self.cycle_variance, self.cycle_length, _ = steadiest_cycles(jumps)

@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from smxr._progress import progress
 from smxr._types import Array
 from smxr.distributions import _derive
 from smxr.distributions._laws import Laws
@@ -134,7 +135,8 @@ class Survival:
         law, start, width, level = self._panels(until=2 * series.span)
         pieces = np.ceil(width * series.terms / series.period).astype(int)
         result = np.zeros((len(self._rate), series.terms), complex)
-        for part in batches(np.arange(len(self._rate)), _NODES_PER_TERM * series.terms):
+        parts = batches(np.arange(len(self._rate)), _NODES_PER_TERM * series.terms)
+        for part in progress(parts, "transforming"):
             own = np.flatnonzero((law >= part[0]) & (law <= part[-1]))
             panel = np.repeat(own, pieces[own])
             piece = np.arange(len(panel)) - np.searchsorted(panel, panel)
