@@ -6,6 +6,7 @@ from yearly netCDF files to a saved map, in memory and on two dask workers.
 
 import tempfile
 import time
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -140,4 +141,6 @@ def warm_up():
 
 
 if __name__ == "__main__":
+    # Some forecasts begin in each cell's first sample, which is as quick as any start.
+    warnings.filterwarnings("ignore", "This forecast begins")
     run_parts(targets, scaling, memory, workers)

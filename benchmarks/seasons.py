@@ -3,23 +3,24 @@
 import time
 import tracemalloc
 import warnings
+from functools import partial
 
 import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
-from _timing import report
+from _timing import best_time, report
 
 import smxr
 
 CELLS, LENGTH = 128, 72
+SCALE = xr.DataArray(np.geomspace(0.5, 1.3, CELLS, dtype=np.float32), dims="cell")
 
 
 def grid():
     """Twenty hourly years, time first. Each cell has New York's waves, but scaled."""
     hs = smxr.datasets.era5_new_york()["hs"].astype(np.float32)
-    scale = xr.DataArray(np.geomspace(0.5, 1.3, CELLS, dtype=np.float32), dims="cell")
-    return smxr.classify(hs * scale, [1.5])
+    return smxr.classify(hs * SCALE, [1.5])
 
 
 def by_model(states):
@@ -48,6 +49,21 @@ def speed():
     report("their ratio", ours / theirs, "< 0.5, aim 0.2")
 
 
+def quantile_maps():
+    """The median and P90 wait by month, against the fit that they come from."""
+    record = smxr.datasets.era5_new_york().astype(np.float32)
+    six = smxr.classify(record * SCALE, {"hs": [1.5, 3], "wind": [12]})
+    for title, states, workable in (
+        ("two states", grid(), 0),
+        ("six states, two workable", six, [0, 2]),
+        ("two states, daily", grid()[::24], 0),
+    ):
+        fit = partial(smxr.identify_seasonal, states, time_unit="hours")
+        wait = partial(smxr.waiting_time, fit(), workable, LENGTH, quantile=[0.5, 0.9])
+        fitting, waiting = best_time(fit, 3), best_time(wait, 3)
+        report(f"median and P90 wait over the fit: {title}", waiting / fitting, "<= 3")
+
+
 def peak_memory(years, cells=1024):
     """Fit a lazy grid in chunks of a month; return the peak of memory in MB."""
     month = grid()[:744].values.astype(np.float32)
@@ -70,6 +86,7 @@ def peak_memory(years, cells=1024):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", smxr.SmxrWarning)
     speed()
+    quantile_maps()
     short, long = peak_memory(4), peak_memory(16)
     report("peak memory for 1,024 cells and 4 hourly years, MB", short)
     report("that for 16 years, over it", long / short, "< 1.1")

@@ -205,7 +205,7 @@ def test_small_equal_and_unfittable_samples(method):
         [180, 300],
         [0.5, 0.5],
     )
-    equal = one_jump([4] * 40, method=method)
+    equal = one_jump([4] * 4, method=method)
     assert equal.family == "uniform"
     assert equal.parameters.sel(parameter=["low", "high"]).values.tolist() == [2, 6]
     assert one_jump([0] * 40, method=method).mean_sojourn == 0
