@@ -124,8 +124,8 @@ class Process(Protocol):
     ) -> Array:
         """``(lengths, levels)``: the quantiles of that wait."""
 
-    def warn_if_seasons_change(self, times: Array, what: str) -> None:
-        """Warn if the model ignores a change of season within `times`."""
+    def warn_if_rates_change(self, times: Array, what: str) -> None:
+        """Warn if the model ignores a change of season, or a trend, within `times`."""
 
     # Random paths.
 

@@ -140,7 +140,7 @@ def _campaigns(
     for place, paths in process.paths(seeds, count, start, tasks.length.sum()):
         possible = (tasks.workable @ paths.possible).all()
         result[place] = _finish_times(paths, tasks) if possible else np.inf
-    process.warn_if_seasons_change(result.mean(axis=-1), "campaign")
+    process.warn_if_rates_change(result.mean(axis=-1), "campaign")
     return result
 
 

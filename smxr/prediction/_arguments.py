@@ -16,6 +16,7 @@ from smxr.model._schema import extra_dims, labels_of, position, state_mask, time
 from smxr.prediction._predict import predict
 
 _Result = TypeVar("_Result", xr.DataArray, xr.Dataset)
+_ROUNDING_OF_A_LEVEL = 1e-8  # Of the nearer tail. The transforms' noise is 1e-10.
 
 
 def read_start(
@@ -116,6 +117,15 @@ def read_levels(quantile: ArrayLike) -> Array:
             "such as [0.5, 0.9] for the median and the P90."
         )
     return levels.astype(float)
+
+
+def levels_to_solve(levels: Array) -> Array:
+    """Flatten levels, and lower each by a hair more than the solvers' rounding.
+
+    A chance may meet a level exactly, as the first of ten lives does 0.1. Rounding must
+    not pass it over for the next life.
+    """
+    return (levels - _ROUNDING_OF_A_LEVEL * np.minimum(levels, 1 - levels)).ravel()
 
 
 def with_levels(result: _Result, levels: Array) -> _Result:

@@ -113,8 +113,10 @@ class Horizon:
     ) -> xr.DataArray:
         return predict(
             question,
-            self.model,
+            # Laws only sharpen a warning, which is not worth loading atoms for.
+            self.model.drop_vars(["atoms", "weights"], errors="ignore"),
             dims=dims,
+            laws=True,
             date=self.date,
             undated=Undated.WHOLE_YEAR,
             horizon=self.length,

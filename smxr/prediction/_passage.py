@@ -9,6 +9,7 @@ from smxr.model._members import checked, finish
 from smxr.model._schema import STATE
 from smxr.prediction._arguments import (
     chosen_states,
+    levels_to_solve,
     read_levels,
     read_start,
     start_in_words,
@@ -106,7 +107,7 @@ def first_passage_quantile(
         date=date,
         undated=Undated.REFUSED,
         targets=chosen_states(model, targets, "targets"),
-        levels=levels.ravel(),
+        levels=levels_to_solve(levels),
         start=begin,
     )
     words = "first_passage_quantile", "quantile of the first passage time", "{time}"

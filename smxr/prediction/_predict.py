@@ -57,6 +57,8 @@ def predict(
     sizes = {**route.sizes, **own}
     new = {dim: size for dim, size in sizes.items() if dim not in PAIR}
     check_result_names(model, new)
+    for array in arrays:
+        check_result_names(array, new)
     variables = {
         name: model[name].transpose(..., *FIELDS[name].dims)
         for name in route.variables
@@ -201,17 +203,19 @@ class _Seasonal:
                 phase = phase - step / (2 * days * self._day)
             for year in np.unique(years):
                 own = log_rate[rows, :, :, : int(used)]
+                trend = np.zeros(own.shape[:3])
                 if self._trend:
+                    trend = np.nan_to_num(arrays["log_rate_trend"][rows])
                     middle = (arrays["trend_start"] + arrays["trend_end"])[rows] / 2
                     later = (year + 0.5 - middle)[:, None, None]
-                    change = np.nan_to_num(arrays["log_rate_trend"][rows] * later)
-                    own[..., 0] += change[..., None]
+                    own[..., 0] += (trend * later)[..., None]
                 coefficients, target = possible_jumps(own, members.initial[rows])
                 dates = np.flatnonzero(years == year)
                 process = SeasonalProcess(
                     **vars(members.take(rows)),
                     coefficients=coefficients,
                     target=target,
+                    trend=trend,
                     step=step,
                     year=days * self._day / step,
                     spans=Spans(phase[dates], width[dates]),

@@ -19,6 +19,7 @@ from smxr.model._schema import time_unit
 from smxr.prediction._arguments import (
     along,
     chosen_states,
+    levels_to_solve,
     read_lengths,
     read_levels,
     read_start,
@@ -155,7 +156,9 @@ def waiting_time(
         result = _over_lengths(Process.mean_waits, *asked, tolerance=tolerance)
     else:
         levels = read_levels(quantile)
-        result = _over_lengths(Process.wait_quantiles, *asked, levels=levels.ravel())
+        result = _over_lengths(
+            Process.wait_quantiles, *asked, levels=levels_to_solve(levels)
+        )
         result = with_levels(result, levels)
     long_name = "mean wait for a window" if quantile is None else "wait for a window"
     question: dict[str, Any] = {"states": states, "length": length} | start_in_words(

@@ -251,3 +251,12 @@ def test_the_papers_uniform_law_is_for_tiny_samples_and_their_own_method():
         law = jump(identify(lives([7.0] * count), method=method))
         assert (law.family, law.fit_status) == ("uniform", "equal durations")
     assert survival(identify(lives([7.0] * 10)), [6.9, 7]) == pytest.approx([1, 0])
+
+
+def test_lengths_that_a_covariate_fixes_are_sent_to_groups():
+    table = lives([720.0, 360.0] * 50).assign(heavy=[0, 1] * 50)
+    with pytest.warns(smxr.SmxrWarning) as caught:
+        smxr.regress(table, "heavy", time_unit="h")
+    assert any("identify(table, by=...)" in str(each.message) for each in caught)
+    groups = smxr.identify(table, time_unit="h", by="heavy")
+    assert jump(groups)["atoms"].values.ravel().tolist() == [720, 360]

@@ -259,3 +259,21 @@ def test_without_a_date_an_answer_is_by_month_or_asks_for_one(name):
             function(SEASONAL, **ARGUMENTS[name], start=1)
     else:
         assert function(SEASONAL, **ARGUMENTS[name]).dims[0] == "month"
+
+
+def test_a_trend_that_the_rates_do_not_follow_is_named():
+    states = plain.draw(RATES, 30, trend=0.04).isel(path=0)
+    ask = smxr.identify_seasonal(states, time_unit="days", trend=True).smxr
+    ask.total_sojourn("1 year", date="2002-01-01")
+    for question in (
+        lambda: ask.total_sojourn("30 years", date="2002-01-01"),
+        lambda: ask.expected_jumps("30 years", exact=True, date="2002-01-01"),
+        lambda: ask.mean_lifetime("0.03/year", date="2002-01-01"),
+    ):
+        with pytest.warns(smxr.SmxrWarning, match="held at the year of date"):
+            question()
+
+
+def test_rates_along_a_dimension_of_the_result_are_refused():
+    with pytest.raises(smxr.SmxrError, match="'date' of its own"):
+        smxr.mean_lifetime(SEASONAL, xr.DataArray([0.1, 0.2], dims="date"), date=DATE)

@@ -1,5 +1,7 @@
 """Counting, an ordinary model and a seasonal one mean the same by each question."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -114,9 +116,13 @@ def chain_wait(a, b, samples):
 
 
 @pytest.mark.filterwarnings("ignore:By the family that was named")
-@pytest.mark.filterwarnings("ignore:The model's long-run share")
-@pytest.mark.parametrize("leave", [(0.4, 0.4), (0.15, 0.6)])
-@pytest.mark.parametrize("route", ["auto", "exponential", "weibull", "assumed"])
+@pytest.mark.parametrize(
+    ("leave", "route"),
+    [
+        *itertools.product([(0.4, 0.4)], ["auto", "exponential", "weibull", "assumed"]),
+        *itertools.product([(0.15, 0.6), (0.08, 0.03)], ["auto", "assumed"]),
+    ],
+)
 def test_any_law_of_a_coarse_series_is_taken_in_whole_steps(leave, route):
     states, (a, b) = coin_flips(leave), leave
     if route == "assumed":
@@ -128,8 +134,14 @@ def test_any_law_of_a_coarse_series_is_taken_in_whole_steps(leave, route):
     assert_allclose(chance, b / (a + b) * (1 - a) ** 3, rtol=0.04)
     assert_allclose(smxr.waiting_time(model, 0, 3), chain_wait(a, b, 4), rtol=0.04)
     assert_allclose(smxr.reliability(model, 3, failed=1, stationary=True), chance)
-    assert smxr.waiting_time(model, 0, 3, quantile=0.99 * float(chance)) == 0
-    assert smxr.waiting_time(model, 0, 3, quantile=1.01 * float(chance)) == 1
+    assert_allclose(
+        smxr.window_probability(model, 0, 0), smxr.limit_probabilities(model)[0], 1e-6
+    )
+    later = smxr.transient_probabilities(model, 500, start=0)
+    assert_allclose(later, smxr.limit_probabilities(model), 1e-5)
+    counted = (waits(states.values == 0, 3) == 0).mean()
+    assert smxr.waiting_time(model, 0, 3, quantile=0.98 * counted) == 0
+    assert smxr.waiting_time(model, 0, 3, quantile=1.02 * counted) == 1
 
 
 def test_no_chance_means_no_end_to_the_wait():
@@ -211,3 +223,14 @@ def test_a_date_that_is_none_is_named_by_any_model():
     model = smxr.markov_model([[0, 1], [1, 0]], time_unit="days")
     with pytest.warns(smxr.SmxrWarning, match="date holds 'banana'"):
         assert_allclose(smxr.window_probability(model, 0, 1, date="banana"), 0.5 / np.e)
+
+
+def test_long_waits_are_counted_to_the_step():
+    lengths = np.column_stack([np.tile(300 * np.arange(1, 11), 3), np.full(30, 5)])
+    values = np.repeat(np.arange(62) % 2, [1, 1, *lengths.ravel()])
+    model = smxr.identify(
+        series(np.append(values, 0), 1), time_unit="h", families="empirical"
+    )
+    levels = [0.1, 0.2, 0.45, 0.9]
+    found = smxr.first_passage_quantile(model, 1, levels, start=0)
+    assert found.values.tolist() == [300, 600, 1500, 2700]

@@ -227,3 +227,39 @@ def test_a_rare_short_stop_leaves_the_long_run_in_no_doubt():
     ask = smxr.markov_model(rates | {("down", "ok"): 0.1}, time_unit="hours").smxr
     assert_allclose(ask.window_probability("ok", 5), np.exp(-0.05) / 1.1, rtol=1e-5)
     assert_allclose(ask.total_sojourn(8760)[0], 8760 / 1.1, rtol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_level_that_a_life_meets_exactly_is_not_passed_over(seed):
+    lives = 1000 * np.random.default_rng(seed).weibull(2, 20)
+    law = smxr.distribution("empirical", atoms=lives, weights=np.full(20, 0.05))
+    ask = smxr.build_model([[0, 1], [0, 0]], sojourn=law, time_unit="hours").smxr
+    expected = np.sort(lives)[[1, 9, 17]]
+    assert_allclose(ask.first_passage_quantile(1, [0.1, 0.5, 0.9]), expected, 1e-6)
+    found = ask.waiting_time(1, 0, start=0, quantile=[0.1, 0.5, 0.9])
+    assert_allclose(found, expected, 0.012)
+
+
+def test_a_passage_that_an_endless_cycle_may_prevent():
+    rates = {(0, 1): 1, (0, 2): 1, (2, 3): 1, (3, 2): 1}
+    ask = smxr.markov_model(rates, time_unit="days").smxr
+    found = ask.first_passage_quantile(1, [0, 0.25, 0.9])
+    assert_allclose(found, [0, np.log(2) / 2, np.inf], 1e-5)
+    instant = smxr.assume_laws(
+        smxr.build_model({(0, 1): 1}, 0, time_unit="d"), "uniform"
+    )
+    assert instant.smxr.first_passage_quantile(1, 0.5) == 0
+
+
+def test_a_unit_without_memory_settles_as_fast_as_it_is_repaired():
+    ask = smxr.markov_model({(0, 1): 1 / 4000, (1, 0): 0.1}, time_unit="hours").smxr
+    assert_allclose(ask.total_sojourn(8766), ask.total_sojourn(8766, exact=True), 0.002)
+
+
+def test_other_long_runs_that_come_after_ages():
+    rates = {(0, 1): 1, (1, 0): 1, (1, 2): 1e-6, (2, 3): 2, (3, 2): 2, (3, 0): 2e-6}
+    with pytest.warns(smxr.SmxrWarning, match="of its time in 2"):
+        smxr.waiting_time(smxr.markov_model(rates, time_unit="hours"), [0, 1], 5)
+    asset = smxr.markov_model({("up", "lost"): 1e-6}, time_unit="hours")
+    with pytest.warns(smxr.SmxrWarning, match="in 'lost'.* 1e.06 hours"):
+        smxr.window_probability(asset, "up", 1)

@@ -30,6 +30,7 @@ class Batch(Members):
     # (m,): the initial state is merely the first sample of one long series.
     arbitrary_start: Array
     group: CalendarGroup
+    drops_unseen: bool = False  # When its laws are put on the step.
     # These two are for messages.
     labels: list[Label]
     unit: str
@@ -42,7 +43,7 @@ class Batch(Members):
         """Keep some members."""
         return self._with_rows(rows, "unseen", "arbitrary_start")
 
-    def warn_if_seasons_change(self, times: Array, what: str) -> None:
+    def warn_if_rates_change(self, times: Array, what: str) -> None:
         longest, name = np.nanmax(times, initial=0), self.group.name
         if longest > _MOST_OF_CALENDAR_GROUP * self.group.length:
             warn(

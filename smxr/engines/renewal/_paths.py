@@ -12,7 +12,7 @@ from smxr.engines._process import Histories, Paths
 from smxr.engines._start import Start
 from smxr.engines._steps import steps_covering
 from smxr.engines.renewal._batch import Batch
-from smxr.engines.renewal._sampled import as_sampled
+from smxr.engines.renewal._sampled import as_sampled, seen_only
 from smxr.engines.renewal._sampler import Sampler, expected_rows
 from smxr.engines.renewal._settling import (
     warn_if_reached_after_ages,
@@ -54,9 +54,9 @@ def paths(
     batch: Batch, seeds: Array, count: int, start: Start, work: float
 ) -> Iterator[tuple[tuple[int, ...], Paths]]:
     if start.stationary:
-        warn_if_reached_after_ages(batch, _chain.classes(batch.probability))
+        warn_if_reached_after_ages(batch, _chain.classes(batch.probability), work)
     for k in progress(range(len(seeds)), "simulating"):
-        member, begin = as_sampled(batch.take(np.array([k])), start, work)
+        member, begin = as_sampled(seen_only(batch.take([k])), start, work)
         begun = _begun(member, begin)
         if begun.initial.any() and (
             not begin.elapsed or MemberJumps.from_start(member, begin).initial.any()

@@ -24,14 +24,23 @@ from smxr.engines.renewal.solver._discretise import ResidualLaws, node_masses
 
 # Beyond the times in question, atoms are spread out by this ratio. That keeps a law's
 # mean, and adds under 1e-4 to its mean square.
-_TAIL_RATIO = 1.02
+_TAIL_RATIO = 1.01
 _LAST_LEVEL = 1 - 1e-12  # Atoms end here. Later differences would be rounding alone.
 # Up to so many steps every one has an atom. Later ones are this many times as far out
 # as they are apart, so that their spacing does not show.
 _MOST_SINGLE_STEPS = 1 << 12
 # Members go in parts of about so many atoms, 16 MB in each array.
 _ATOMS_AT_A_TIME = 1 << 21
-_USUAL_TAIL_ATOMS = 256
+_USUAL_TAIL_ATOMS = 512
+
+
+def seen_only(batch: Batch) -> Batch:
+    """Leave out the sojourns between two samples, as a counted wait does.
+
+    Each would join its neighbours into one long sojourn, which the fit has counted
+    among the seen ones already. Waits would come out up to 6% too long.
+    """
+    return replace(batch, drops_unseen=True)
 
 
 def on_samples(
@@ -63,10 +72,15 @@ def as_sampled(batch: Batch, start: Start, reach: float) -> tuple[Batch, Start]:
     smooth = _with_density(laws)
     if not smooth.any():
         return batch, start
+    if start.state is not None:  # A sample shows this sojourn, so it has a length.
+        start = replace(start, elapsed=max(start.elapsed, np.finfo(float).tiny))
     steps, chances = _whole_steps(
         laws[smooth], batch.unseen[smooth] > 0, step, start.elapsed + reach
     )
     kept = ResidualLaws.of(laws[possible & ~smooth])
+    if batch.drops_unseen:
+        chances[:, 0] = 0
+    chances /= chances.sum(axis=-1, keepdims=True)
     table = np.zeros((2, *possible.shape, max(len(steps), kept.atoms.shape[1])))
     table[0, smooth, : len(steps)], table[1, smooth, : len(steps)] = (
         steps * step,
@@ -87,11 +101,12 @@ def _with_density(laws: Laws) -> Array:
 def _whole_steps(
     laws: Laws, fitted: Array, step: float, reach: float
 ) -> tuple[Array, Array]:
-    """Return numbers of samples ``(atoms,)``, and their chances ``(laws, atoms)``.
+    """Return numbers of samples ``(atoms,)``, and their odds ``(laws, atoms)``.
 
-    Durations are rounded at both ends, and those between two samples go unseen. That
-    is how a law was `fitted` to samples. Any other, such as an assumed one, has their
-    mean already. It keeps that mean by being rounded a little more coarsely.
+    Durations are rounded at both ends, which keeps their mean, and so the long run.
+    A law that was `fitted` to samples knows of sojourns between two, and these get the
+    length 0. Any other, such as an assumed one, describes only those that were seen. It
+    is rounded a little more coarsely, so that these alone keep its mean.
     """
     spacing = np.full(len(fitted), step)
     if not fitted.all():
@@ -109,8 +124,8 @@ def _whole_steps(
     survival = np.minimum.accumulate(survival.clip(0, 1), axis=-1)
     survival[knots[:-1] >= end[:, None]] = 0
     chances = node_masses(survival)
-    chances[:, 0] = 0
-    return knots[:-1], chances / chances.sum(axis=-1, keepdims=True)
+    chances[~fitted, 0] = 0
+    return knots[:-1], chances
 
 
 def _knots(reach: float, end: float) -> Array:

@@ -1,9 +1,12 @@
 """How long a process takes to forget its start, and warnings for when that matters."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from smxr._errors import show, warn
 from smxr._types import Array
+from smxr.distributions._registry import registry
 from smxr.engines._start import Start
 from smxr.engines.renewal._batch import Batch
 from smxr.model import _chain
@@ -22,12 +25,14 @@ _AGES_BEFORE_THE_END, _AGES_WITHIN_A_CLASS = 100, 10_000
 _NOTICEABLE_SHARE = 0.1  # Of the long run. A state with less moves answers by less.
 
 
-def settling_time(members: Members, classes: Classes) -> Array:
+def settling_time(
+    members: Members, classes: Classes, regularity: Array | float = 1.0
+) -> Array:
     """``(m,)``: roughly the time in which the process forgets its initial state.
 
     It must enter a closed class, and there the state whose total lags most must catch
     up. Means do not tell that lag, so sojourns are taken as exponential. Regular ones
-    can lag by half a sojourn more, so that is the least.
+    can lag by half a sojourn more, so that times their `regularity` is the least.
     """
     holding, recurrent = members.mean_holding_time, classes.stationary > 0
     to_class = until_entering(members.probability, recurrent, reward=holding[..., None])
@@ -39,9 +44,22 @@ def settling_time(members: Members, classes: Classes) -> Array:
     weight = classes.weight(members.initial)
     ahead -= weight * np.einsum("mi,mik->mk", share, potential)
     lag = (abs(ahead) / np.where(share > 0, share, np.inf)).max(axis=-1)
-    lag = np.maximum(lag, np.vecdot(weight * share, holding) / 2)
+    lag = np.maximum(lag, np.vecdot(weight * share, holding * regularity) / 2)
     transient_time = weighted(members.initial, to_class[..., 0]).sum(axis=-1)
     return transient_time + _SETTLING_IN_A_LAG * lag
+
+
+def _regularity(members: Members) -> Array:
+    """``(m, n)``: how far each state's sojourns are from exponential ones, up to 1.
+
+    It is 1 for fixed sojourns, and for those of a law that is not at hand.
+    """
+    laws, holding = members.laws, members.mean_holding_time
+    known = [k for k in registry() if k != "empirical" or "atoms" in laws.values]
+    laws = replace(laws, names=np.where(np.isin(laws.names, known), laws.names, ""))
+    square = weighted(members.probability, laws.moment("var") + members.mean**2)
+    with np.errstate(invalid="ignore"):
+        return np.fmin(abs(2 - square.sum(axis=-1) / holding**2), 1)
 
 
 def warn_if_unsettled(
@@ -49,6 +67,8 @@ def warn_if_unsettled(
 ) -> None:
     """Warn of a long-run total over a horizon that is too short for one."""
     longest = settling_time(batch, classes).max()
+    if batch.has_laws and _MOST_SETTLING_SHARE * horizon < longest:
+        longest = settling_time(batch, classes, _regularity(batch)).max()
     if 0 < _MOST_SETTLING_SHARE * horizon < longest:
         warn(
             f"The process takes about {longest:.3g} {batch.unit} to settle into its "
@@ -57,34 +77,50 @@ def warn_if_unsettled(
         )
 
 
-def warn_if_reached_after_ages(batch: Batch, classes: Classes) -> None:
-    """Warn of a long run that rests on a state which lies very many jumps away.
+def warn_if_reached_after_ages(batch: Batch, classes: Classes, span: float = 0) -> None:
+    """Warn of a long run that rests on a state which the process reaches only late.
 
-    In each closed class, the state to watch is that of the longest sojourns among those
-    with a noticeable share. If a rare jump leads to a long stay, it is that one.
+    That is after very many jumps; or, for the way into a closed class, after a time
+    that is long beside the `span` of time in question, if there is one.
     """
+    recurrent, n = classes.stationary > 0, batch.initial.shape[1]
     share = weighted(classes.weight(batch.initial), _chain.time_shares(batch, classes))
-    length = np.where(batch.absorbing, np.inf, batch.mean_holding_time)
-    length = np.where(share > _NOTICEABLE_SHARE, length, 0)
-    longest = np.where(classes.same, length[:, None], 0).max(axis=-1)
-    watched = (classes.stationary > 0) & (length == longest)
-    # A long course has many jumps too, but visits each state once.
-    ages = max(_AGES_BEFORE_THE_END, 2 * length.shape[1])
-    ages_a_visit = 1 / np.where(classes.stationary > 0, _AGES_WITHIN_A_CLASS, ages)
-    each_visit = np.stack([ages_a_visit, batch.mean_holding_time], axis=-1)
-    on_the_way = until_entering(batch.probability, watched, reward=each_visit)
-    distance, time = weighted(batch.initial[..., None], on_the_way).sum(axis=1).T
-    far = (distance > 1) & (watched & (length > 0)).any(axis=-1)
-    if far.any():
-        member = far.argmax()
-        state = np.where(watched[member], share[member], 0).argmax()
-        warn(
-            f"In the long run the process spends {share[member, state]:.0%} of its "
-            f"time in {show(batch.labels[state])}, but it gets there only after "
-            f"about {time[member]:.3g} {batch.unit}. This answer is for the time "
-            "after that. For the time before, ask what follows from a start, with "
-            "start=, or leave out the rare jump that leads there."
-        )
+    if batch.initial[~recurrent].any():
+        jumps, time = _way_to(batch, recurrent)
+        # A long course has many jumps too, but visits each state once.
+        far = jumps > max(_AGES_BEFORE_THE_END, 2 * n)
+        far |= (span > 0) & (_MOST_SETTLING_SHARE * time > span)
+        if far.any():
+            member = far.argmax()
+            _warn_of_ages(batch, share[member], share[member].argmax(), time[member])
+            return
+    if batch.step:  # Its record has shown these states at these shares.
+        return
+    noticeable = share > _NOTICEABLE_SHARE
+    for state in np.flatnonzero(noticeable.any(axis=0)):
+        elsewhere = recurrent & ~classes.same[:, state]
+        jumps, time = _way_to(batch, elsewhere | (np.arange(n) == state))
+        if (far := noticeable[:, state] & (jumps > _AGES_WITHIN_A_CLASS)).any():
+            _warn_of_ages(batch, share[far.argmax()], state, time[far.argmax()])
+            return
+
+
+def _way_to(batch: Batch, targets: Array) -> Array:
+    """``(2, m)``: the mean jumps and time from the initial states to `targets`."""
+    holding = batch.mean_holding_time
+    each_visit = np.stack([np.ones_like(holding), holding], axis=-1)
+    from_state = until_entering(batch.probability, targets, reward=each_visit)
+    return weighted(batch.initial[..., None], from_state).sum(axis=1).T
+
+
+def _warn_of_ages(batch: Batch, share: Array, state: np.intp, time: float) -> None:
+    warn(
+        f"In the long run the process spends {share[state]:.0%} of its time in "
+        f"{show(batch.labels[state])}, but it gets there only after about {time:.3g} "
+        f"{batch.unit}. This answer is for the time after that. For the time before, "
+        "ask what follows from a start, with start=, or leave out the jump that leads "
+        "there."
+    )
 
 
 def warn_of_arbitrary_start(batch: Batch, start: Start, times: Array | float) -> None:

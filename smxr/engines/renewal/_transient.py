@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,19 +36,16 @@ def occupancy(
     batch: Batch, times: Array, start: Start, tolerance: float | None
 ) -> Array:
     warn_of_arbitrary_start(batch, start, times.min(where=times > 0, initial=np.inf))
-
-    def solve(batch: Batch, start: Start, times: Array) -> Array:
-        if start.stationary:
-            return np.repeat(time_shares(batch)[:, None], len(times), axis=1)
-        return _probabilities(batch, times, start, tolerance)
-
+    if start.stationary:
+        return np.repeat(time_shares(batch)[:, None], len(times), axis=1)
+    solve = functools.partial(_probabilities, tolerance=tolerance)
     return _at_times(solve, batch, start, times)
 
 
 def reliability(
     batch: Batch, times: Array, failed: Array, start: Start, tolerance: float | None
 ) -> Array:
-    _warn_of_the_start(batch, start)
+    _warn_of_the_start(batch, start, times.max())
     solve = functools.partial(_lasting, failed=failed, tolerance=tolerance)
     return _at_times(solve, batch, start, times)
 
@@ -60,8 +58,8 @@ def window_chances(
     The two differ at the end alone. The sample there must be workable, but a spell of
     exactly that length in continuous time is a window.
     """
-    _warn_of_the_start(batch, start)
-    batch.warn_if_seasons_change(lengths, "window")
+    _warn_of_the_start(batch, start, lengths.max())
+    batch.warn_if_rates_change(lengths, "window")
     if batch.step:
         lengths = steps_covering(lengths, batch.step) * batch.step
     elif not start.stationary:
@@ -79,6 +77,7 @@ def passage_quantiles(
     reliability, so that a fixed life comes out as itself.
     """
     _warn_of_the_start(batch, start)
+    batch = _as_started(batch, start)
     result = quantiles_of_wait(batch, targets, np.zeros(1), levels, start)[:, 0]
     rough = np.argwhere(np.isfinite(result) & (result > 0) & (not batch.step))
     for member, k in progress(rough.tolist(), "solving"):
@@ -88,11 +87,17 @@ def passage_quantiles(
     return result
 
 
-def _warn_of_the_start(batch: Batch, start: Start) -> None:
+def _as_started(batch: Batch, start: Start) -> Batch:
+    """Drop the step for the default start, which is an entry rather than a sample."""
+    at_a_sample = start.stationary or start.state is not None
+    return batch if at_a_sample else replace(batch, step=0.0)
+
+
+def _warn_of_the_start(batch: Batch, start: Start, span: float = 0.0) -> None:
     """Warn for a first passage, which never forgets its start."""
     warn_of_arbitrary_start(batch, start, 0)
     if start.stationary:
-        warn_if_reached_after_ages(batch, _chain.classes(batch.probability))
+        warn_if_reached_after_ages(batch, _chain.classes(batch.probability), span)
 
 
 def _at_times(
@@ -102,6 +107,7 @@ def _at_times(
     times: Array,
 ) -> Array:
     """``(m, times, ...)``: solve at `times`, or at the samples around them."""
+    batch = _as_started(batch, start)
 
     def kernel(batch: Batch, start: Start) -> Array:
         if not batch.step:
@@ -127,14 +133,14 @@ def _lasting(
     if start.stationary:
         tolerance = tolerance or _occupancy.DEFAULT_TOLERANCE
         return long_run_chances(batch, ~failed, times, tolerance)
-    result = _probabilities(batch, times, start, tolerance, never_left=failed)
+    result = _probabilities(batch, start, times, tolerance, never_left=failed)
     return np.minimum(result @ (~failed * 1.0), 1)
 
 
 def _probabilities(
     batch: Batch,
-    times: Array,
     start: Start,
+    times: Array,
     tolerance: float | None,
     never_left: Array | None = None,
 ) -> Array:

@@ -9,7 +9,7 @@ from smxr._types import Array
 from smxr.engines._start import Start
 from smxr.engines._steps import steps_covering
 from smxr.engines.renewal._batch import Batch
-from smxr.engines.renewal._sampled import on_samples
+from smxr.engines.renewal._sampled import on_samples, seen_only
 from smxr.engines.renewal._settling import warn_if_reached_after_ages
 from smxr.engines.renewal.solver import _wait_law
 from smxr.engines.renewal.solver._jumps import MemberJumps
@@ -21,7 +21,7 @@ from smxr.model import _chain
 from smxr.model._chain import reachable, until_stopped, weighted
 
 # A quantile is a whole number of steps, so the laws must have every step this far out.
-# Further on, atoms that lie 2% apart move it by less than the grid of waits does.
+# Further on, atoms that lie 1% apart move it by half of that at the most.
 _SINGLE_STEPS_OF_A_WAIT = 512
 
 
@@ -63,22 +63,22 @@ def mean_waits(
         return result
 
     return _checked(
-        batch, lengths, start, on_samples(kernel, batch, start, max(spells))
+        batch, lengths, start, on_samples(kernel, seen_only(batch), start, max(spells))
     )
 
 
 def wait_quantiles(
     batch: Batch, workable: Array, lengths: Array, levels: Array, start: Start
 ) -> Array:
-    waits = quantiles_of_wait(batch, workable, lengths, levels, start)
+    spells = _spell_lengths(batch, lengths)
+    waits = quantiles_of_wait(seen_only(batch), workable, spells, levels, start)
     return _checked(batch, lengths, start, waits)
 
 
 def quantiles_of_wait(
-    batch: Batch, workable: Array, lengths: Array, levels: Array, start: Start
+    batch: Batch, workable: Array, spells: Array, levels: Array, start: Start
 ) -> Array:
-    """As `wait_quantiles`, without its warnings."""
-    spells = _spell_lengths(batch, lengths)
+    """``(m, spells, levels)``: quantiles of the wait for spells of these lengths."""
 
     def kernel(batch: Batch, start: Start) -> Array:
         if start.stationary:
@@ -114,9 +114,10 @@ def _each_length(solve: Callable[[float], Array], lengths: Array) -> Array:
 def _checked(batch: Batch, lengths: Array, start: Start, waits: Array) -> Array:
     """Return the `waits`, after a warning of what the model leaves out of them."""
     if start.stationary:
-        warn_if_reached_after_ages(batch, _chain.classes(batch.probability))
-    batch.warn_if_seasons_change(lengths, "window")
-    batch.warn_if_seasons_change(waits, "wait")
+        classes = _chain.classes(batch.probability)
+        warn_if_reached_after_ages(batch, classes, lengths.max())
+    batch.warn_if_rates_change(lengths, "window")
+    batch.warn_if_rates_change(waits, "wait")
     return waits
 
 

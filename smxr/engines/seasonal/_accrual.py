@@ -35,7 +35,9 @@ def accrued_time(rates: Rates, rate: Array, horizon: float, start: Start) -> Arr
     def read(course: _Course, rows: Array) -> Array:
         return course.total(course.time(), horizon, course.recurs)
 
-    return _follow(read, rates, rate, start, until=horizon)
+    time = _follow(read, rates, rate, start, until=horizon)
+    rates.warn_if_rates_change(time.sum(axis=-1), "time")
+    return time
 
 
 def accrued_jumps(rates: Rates, rate: Array, horizon: float, start: Start) -> Array:
@@ -44,6 +46,8 @@ def accrued_jumps(rates: Rates, rate: Array, horizon: float, start: Start) -> Ar
         return course.total(course.jumps, horizon, recurs)
 
     by_jump = _follow(read, rates, rate, start, until=horizon, with_jumps=True)
+    with np.errstate(divide="ignore"):
+        rates.warn_if_rates_change(np.minimum(horizon, 1 / rate), "time")
     return rates.as_pairs(by_jump)
 
 
@@ -51,6 +55,7 @@ def safety(rates: Rates, rate: Array, times: Array, start: Start) -> Array:
     def read(course: _Course, rows: Array) -> Array:
         return np.exp(course.log_survival_at(times))
 
+    rates.warn_if_rates_change(times.max(), "time")
     return _follow(read, rates, rate, start, until=times.max())
 
 
@@ -62,7 +67,9 @@ def permitted_time(rates: Rates, rate: Array, risk: Array, start: Start) -> Arra
     def read(course: _Course, rows: Array) -> Array:
         return course.time_of_risk(risk[rows].repeat(rates.shape[1]))[None]
 
-    return _follow(read, rates, rate, start, until=math.inf, risk=risk)[..., 0]
+    time = _follow(read, rates, rate, start, until=math.inf, risk=risk)[..., 0]
+    rates.warn_if_rates_change(time, "time")
+    return time
 
 
 def _follow(

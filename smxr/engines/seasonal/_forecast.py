@@ -53,6 +53,7 @@ def in_blocks(rates: Rates, values_each: float, most: int) -> Iterator[Array]:
 def _state_chances(rates: Rates, times: Array, start: Start, followed: Array) -> Array:
     """``(m, dates, times, n)``: the chance of each state, having kept to `followed`."""
     check_solver_steps(times.max() / rates.step, 1, "Ask for earlier times")
+    rates.warn_if_rates_change(times.max(), "lead time")
     inside = np.flatnonzero(followed)
     result = np.zeros((*rates.shape, len(times), len(followed)))
     if not len(inside):

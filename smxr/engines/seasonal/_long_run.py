@@ -125,6 +125,7 @@ def _flow_error(flows: Array) -> Array:
 
 def _over(rates: Rates, horizon: float) -> Rates:
     """Stretch each date to the horizon that begins then. A span stays as it is."""
+    rates.warn_if_rates_change(horizon, "horizon")
     phase, width = rates.spans
     years = horizon / (rates.year * rates.step)
     return rates.at(Spans(phase, np.where(width > 0, width, years)))

@@ -1,6 +1,5 @@
 """The function that answers each question for a seasonal model."""
 
-from smxr._types import Array
 from smxr.engines.seasonal import _accrual, _forecast, _long_run, _paths, _windows
 from smxr.engines.seasonal._rates import Rates
 from smxr.engines.seasonal._wait_law import passage_quantiles, wait_quantiles
@@ -37,6 +36,3 @@ class SeasonalProcess(Rates):
 
     # Only a seasonal model answers this.
     year_round_laws = _long_run.year_round_laws
-
-    def warn_if_seasons_change(self, times: Array, what: str) -> None:
-        """Pass: these rates follow the seasons."""

@@ -5,15 +5,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from smxr._errors import warn
 from smxr._types import Array
 from smxr.engines._start import Start
 from smxr.engines._steps import steps_within
 from smxr.model._annual_terms import MOST_CHANCE, annual_terms
+from smxr.model._chain import weighted
 from smxr.model._members import Members
 
 # The log rate of an impossible jump, whose exponential `capped` takes off again.
 # Infinity would make NaN in products, and exponentials that underflow are slow.
 _NEVER = -100.0
+_MOST_LAG = 0.05  # Of the log rates behind their trend: more than a record's own error.
 
 
 class Spans(NamedTuple):
@@ -33,6 +36,7 @@ class Rates(Members):
 
     coefficients: Array  # (m, n, d, B, T)
     target: Array  # (n, d): where each jump leads.
+    trend: Array  # (m, n, n): the change of each log rate in a year, which is held.
     step: float  # In the model's unit.
     year: float  # In steps.
     spans: Spans  # The times of year in question.
@@ -62,11 +66,28 @@ class Rates(Members):
 
     def take(self, rows: Array | list[int]) -> Self:
         """Keep some members."""
-        return self._with_rows(rows, "coefficients")
+        return self._with_rows(rows, "coefficients", "trend")
 
     def at(self, spans: Spans) -> Self:
         """Ask for other times of year."""
         return replace(self, spans=spans)
+
+    def warn_if_rates_change(self, times: Array | float, what: str) -> None:
+        """Warn if a trend, which the rates do not follow, would tell within `times`.
+
+        `times` is one for all, or has the members on its first axis.
+        """
+        by_state = np.vecdot(self.probability, abs(self.trend))
+        drift = np.vecdot(self.initial, by_state)
+        years = np.transpose(times) / (self.year * self.step)
+        # On average the rates lag by half of the change.
+        lag = weighted(drift / 2, np.where(np.isfinite(years), years, 0))
+        if (lag > _MOST_LAG).any():
+            warn(
+                f"The rates are held at the year of date, but over this {what} their "
+                f"trend would move them by {2 * lag.max():.0%}. Ask year by year with "
+                "a list of dates, or give a date in the middle of the period."
+            )
 
     def age_of(self, start: Start) -> int:
         """Return the age in samples at `start`; the open bin counts as one age."""

@@ -47,7 +47,7 @@ _FIT_FIELDS = (
 _CENSORING_SLACK = 10
 # So many equal durations are a fixed length, such as a service interval. Fewer may
 # agree by the accident of a round figure, and get the papers' uniform law.
-_FEWEST_FOR_A_FIXED_LENGTH = 10
+FEWEST_FOR_A_FIXED_LENGTH = 10
 # Rounding spreads equal differences of clock times by less than this share of them.
 _SAME_DURATION = 1e-10
 
@@ -73,7 +73,7 @@ def fit_transitions(
     named = np.tile(options.named, (counts.members, 1))
     discrete = np.array([is_discrete(f) for f in options.families])[offered[..., 0]]
     equal = (n_atoms == 1) & (mean > 0)
-    fixed = equal & (size >= _FEWEST_FOR_A_FIXED_LENGTH) & (options.method != "classic")
+    fixed = equal & (size >= FEWEST_FOR_A_FIXED_LENGTH) & (options.method != "classic")
     few = (size < options.min_observations) | (n_atoms == 1)
     unfitted = np.select(
         [size == 0, discrete, fixed, equal, few],

@@ -14,9 +14,10 @@ from smxr.distributions._family import Family, is_discrete
 from smxr.distributions._registry import get_family
 from smxr.distributions._rescale import time_powers
 from smxr.identification._identify import identify
+from smxr.identification.parametric._fit_transitions import FEWEST_FOR_A_FIXED_LENGTH
 from smxr.identification.regression._likelihood import Layout
 from smxr.identification.regression._search import StateFit, fit_state
-from smxr.identification.regression._sojourns import sojourns_by_state
+from smxr.identification.regression._sojourns import Entries, sojourns_by_state
 from smxr.identification.regression._terms import read_covariates, term_coords
 from smxr.identification.regression._uncertainty import OPEN
 from smxr.model._regression import (
@@ -129,6 +130,7 @@ def regress(
             results.record(state.state, state.exits, fit)
             jumps = [jump_name(labels[state.state], labels[j]) for j in state.exits]
             _warn_of_laws(fit, jumps, family)
+            _warn_of_fixed_lengths(state.complete, jumps)
     regression = results.dataset().assign_coords(term_coords(described))
     _warn_of_open_effects(regression)
     return regression
@@ -306,6 +308,27 @@ def _warn_of_laws(fit: StateFit, jumps: list[str], family: str) -> None:
             "rest on a handful of its sojourns, so intervals may be far too narrow. "
             "Look for outliers among the durations, or name another family, such as "
             "'lognormal'."
+        )
+
+
+def _warn_of_fixed_lengths(complete: list[Entries], jumps: list[str]) -> None:
+    """Name the jumps whose covariates set their lengths exactly, as a schedule does."""
+
+    def is_scheduled(entries: Entries) -> bool:
+        lengths = (entries.time / (entries.time.max() or 1)).round(9)
+        most = entries.weight.sum() / FEWEST_FOR_A_FIXED_LENGTH
+        if not 1 < len(np.unique(lengths)) <= most:
+            return False
+        rows = pd.DataFrame(np.column_stack([lengths, entries.terms])).drop_duplicates()
+        return 1 < len(rows) <= most and not rows.duplicated(rows.columns[1:]).any()
+
+    scheduled = [each.terms.size > 0 and is_scheduled(each) for each in complete]
+    if any(scheduled):
+        warn(
+            f"The sojourns of {some(compress(jumps, scheduled))} have one fixed length "
+            "for each value of the covariates. No family has such laws, so their time "
+            "ratios and predictions are wrong. smxr.identify(table, by=...) with these "
+            "columns keeps each length."
         )
 
 

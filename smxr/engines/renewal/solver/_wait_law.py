@@ -23,12 +23,17 @@ from smxr.engines.renewal.solver._renewal import (
     RenewalSystem,
     batches,
 )
+from smxr.model._chain import reachable
 
 _NODES = 1024  # Of the coarse grid. The fine one has at least twice as many.
 _MOST_SPELL_NODES = 1 << 14  # To put atoms on nodes, so that their sums stay exact.
 # A quantile is read off a grid that it fills this share of, so to about 0.4%.
 _LEAST_FILL = 1 / 8
 _MOST_GRIDS = 20  # Each is 8 times as long as the last: past any wait that resolves.
+_LAST_NODE = _NODES - 0.5
+# A sampled wait up to the last of these is counted to the step. Longer grids would cost
+# several times the rest, for under 0.5%.
+_EXACT_NODES = (2048, 4096, 8192)
 
 
 class Wait(NamedTuple):
@@ -93,6 +98,16 @@ class _WaitLaw:
         self._open_now = jumps.initial @ workable - short[0]
         self._long = np.where(1 - short[1:] > TRANSFORM_NOISE, 1 - short[1:], 0)
         self._outside_jumps = np.flatnonzero(~workable[jumps.origin])
+        # (jumps, m): those outside from which a window can still come. The rest could
+        # only go round for ever, which a coarse grid cannot solve for.
+        long = np.zeros(jumps.initial.shape, bool)
+        long[:, self._inside] = self._long.T > 0
+        onward = (reachable(jumps.square(jumps.probability)) & long[:, None]).any(
+            axis=-1
+        )
+        self._leads_on = (
+            np.transpose(onward)[jumps.target] & ~workable[jumps.origin, None]
+        )
         fresh = self._row > 0
         self._renewal = RenewalSystem(
             np.append(
@@ -108,36 +123,43 @@ class _WaitLaw:
         """``(m, levels)``: find each on a grid that suits it, from `horizon` on."""
         jumps, sample = self._wait.jumps, self._wait.step
         result = np.where(levels <= self._open_now[:, None], 0.0, np.inf)
-        long = np.zeros(jumps.initial.T.shape, bool)
-        long[self._inside] = self._long > 0
-        entering = jumps.probability.T[self._outside_jumps] > 0
-        hopeful = (entering & long[jumps.target[self._outside_jumps]]).any(axis=0)
+        hopeful = (jumps.probability * self._leads_on.T).any(axis=-1) & (horizon > 0)
+        result[horizon == 0] = 0  # No sojourn takes any time.
         step, cdf = np.zeros(len(result)), np.zeros((len(result), _NODES + 1))
-        # A sum up to a node holds masses that were rounded down to it.
-        position = np.append(0, np.arange(_NODES) + 0.5)
 
         def solve(rows: Array, horizon: Array) -> None:
             step[rows] = horizon / _NODES
             if sample:  # A grid on the samples is exact, so none need be finer.
                 step[rows] = sample * np.maximum(np.floor(step[rows] / sample), 1)
-            for part in batches(rows, _NODES * self._renewal.nonzeros + 1):
-                cdf[part] = self._cdf(part, step[part])
+            cdf[rows] = self._cdf(rows, step[rows], _NODES)
 
         solve(np.flatnonzero(hopeful), horizon[hopeful])
+        blurred = np.zeros(result.shape, bool)
         for k in np.argsort(levels):
             rows = np.flatnonzero(hopeful & (result[:, k] > 0))
             for _ in range(_MOST_GRIDS):
-                nodes = np.array(
-                    [np.interp(levels[k], cdf[r], position, right=np.inf) for r in rows]
+                nodes = _nodes_to(levels[k], cdf[rows])
+                result[rows, k], blurred[rows, k] = (
+                    nodes * step[rows],
+                    step[rows] > sample,
                 )
-                result[rows, k] = nodes * step[rows]
-                coarse = (nodes < _LEAST_FILL * position[-1]) & (step[rows] > sample)
+                coarse = (nodes < _LEAST_FILL * _LAST_NODE) & blurred[rows, k]
                 if not len(rows := rows[coarse | np.isinf(nodes)]):
                     break
-                longer = position[-1] * step[rows] / _LEAST_FILL
+                longer = _LAST_NODE * step[rows] / _LEAST_FILL
                 solve(rows, np.minimum(longer, 3 * result[rows, k]))
-        # The margin keeps the transform's noise from passing over a level that is met.
-        return np.ceil(result / sample - 0.5 - 1e-6) * sample + 0 if sample else result
+        return self._in_samples(result / sample, blurred, levels) if sample else result
+
+    def _in_samples(self, steps: Array, blurred: Array, levels: Array) -> Array:
+        """Round quantiles to the samples; solve `blurred` ones anew, if it is cheap."""
+        for nodes in _EXACT_NODES:
+            again = blurred & (steps < 0.98 * nodes)  # Room for the error of the blur.
+            rows = np.flatnonzero(again.any(axis=-1))
+            cdf = self._cdf(rows, np.full(len(rows), self._wait.step), nodes)
+            exact = np.stack([_nodes_to(level, cdf) for level in levels], axis=-1)
+            steps[rows] = np.where(again[rows] & np.isfinite(exact), exact, steps[rows])
+            blurred = blurred & ~again
+        return np.ceil(steps - 0.5).clip(0) * self._wait.step + 0
 
     def _on_grid(
         self, jumps: MemberJumps, chosen: Array, step: Array, nodes: int
@@ -197,10 +219,19 @@ class _WaitLaw:
         exits[1:, ..., -1] = 0
         return exits
 
-    def _cdf(self, rows: Array, step: Array) -> Array:
+    def _cdf(self, rows: Array, step: Array, nodes: int) -> Array:
         """``(rows, 1 + nodes)``: the chance that the wait is over at once, or later."""
-        jumps, transform = self._wait.jumps.take(rows), DampedTransform(_NODES)
-        masses, first = self._on_grid(jumps, self._outside_jumps, step, _NODES)
+        result = np.empty((len(rows), 1 + nodes))
+        for part in batches(np.arange(len(rows)), nodes * self._renewal.nonzeros + 1):
+            opening = self._openings(rows[part], step[part], nodes)
+            result[part, 0], result[part, 1:] = 0, np.cumsum(opening.clip(0), axis=-1)
+        return self._open_now[rows, None] + result
+
+    def _openings(self, rows: Array, step: Array, nodes: int) -> Array:
+        """``(rows, nodes)``: the chance that the first window opens at each node."""
+        jumps, transform = self._wait.jumps.take(rows), DampedTransform(nodes)
+        masses, first = self._on_grid(jumps, self._outside_jumps, step, nodes)
+        masses *= self._leads_on[self._outside_jumps][:, rows, None]
         if jumps.departures is None:
             first[self._outside, :, 0] = jumps.initial.T[self._outside]
         fine = self._exits[:, rows]
@@ -209,12 +240,18 @@ class _WaitLaw:
             row=np.repeat(np.arange(count), len(self._times)),
             position=np.broadcast_to(self._times / step[:, None], fine.shape).ravel(),
             mass=fine.ravel(),
-            shape=(count, _NODES),
-        ).reshape(*fine.shape[:2], _NODES)
+            shape=(count, nodes),
+        ).reshape(*fine.shape[:2], nodes)
         present = self._row == 0
         first[self._outside[self._exit[present]]] += exits[present]
         kernel = transform.forward(np.concatenate([masses, exits[~present]]))
         entries = self._renewal.solve(kernel, transform.forward(first)[:, None])[:, 0]
         opening = (entries[self._inside] * self._long[:, rows, None]).sum(axis=0)
-        later = np.cumsum(transform.back(opening).clip(0), axis=-1)
-        return self._open_now[rows, None] + np.pad(later, [(0, 0), (1, 0)])
+        return transform.back(opening)
+
+
+def _nodes_to(level: float, cdf: Array) -> Array:
+    """``(rows,)``: the nodes until each row of `cdf` reaches `level`, or infinity."""
+    # A sum up to a node holds masses that were rounded down to it.
+    position = np.append(0, np.arange(cdf.shape[1] - 1) + 0.5)
+    return np.array([np.interp(level, row, position, right=np.inf) for row in cdf])
