@@ -89,7 +89,7 @@ class Empirical(_Discrete):
     def constraints(self, *, atoms: Array, weights: Array) -> dict[str, Array]:
         return {
             "a number for each atom": ~(np.isnan(atoms) & (weights > 0)).any(axis=-1),
-            "weights that sum to 1": abs(np.nansum(weights, axis=-1) - 1) < 1e-6,
+            "weights that sum to 1": abs(np.fmax(weights, 0).sum(axis=-1) - 1) < 1e-6,
         }
 
 

@@ -72,7 +72,7 @@ def first_passage_quantile(
     """Time at which the chance of having entered `targets` reaches `quantile`.
 
     It is the inverse of `reliability`, so 0.1 gives the B10 life. For a model of a
-    sampled series it is a whole number of steps.
+    sampled series it is in whole steps, from a `start`, a `date` or a stationary start.
 
     Parameters
     ----------

@@ -33,6 +33,8 @@ from smxr.prediction._dates import Undated, When
 _FARTHEST_EXTRAPOLATION = 0.5
 # A series that left its first state this often is long: it could have begun anywhere.
 _RETURNS_OF_A_LONG_SERIES = 5
+# Other questions are spared loading these, which would be a third of their work.
+_ONLY_FOR_A_START = ("unseen_mass", "start_count", "transition_count")
 
 
 def predict(
@@ -60,9 +62,9 @@ def predict(
     for array in arrays:
         check_result_names(array, new)
     variables = {
-        name: model[name].transpose(..., *FIELDS[name].dims)
+        name: xr.DataArray(model.variables[name].transpose(..., *FIELDS[name].dims))
         for name in route.variables
-        if name in model
+        if name in model and ("start" in arguments or name not in _ONLY_FOR_A_START)
     }
     kernel = functools.partial(
         _answer,
@@ -131,12 +133,7 @@ class _Ordinary:
     def __init__(self, model: xr.Dataset, date: Dates | None, undated: Undated) -> None:
         self.sizes: dict[str, int] = {}
         if "sample_step" in model:
-            self.variables = (
-                "sample_step",
-                "unseen_mass",
-                "start_count",
-                "transition_count",
-            )
+            self.variables = "sample_step", *_ONLY_FOR_A_START
         self._labels, self._unit = labels_of(model), time_unit(model)
         self._group = CalendarGroup()
         for name in "season", "month":

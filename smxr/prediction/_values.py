@@ -63,6 +63,8 @@ def read_discount(
     model: xr.Dataset, given: Rate | xr.DataArray
 ) -> tuple[xr.Dataset, xr.DataArray]:
     """As `read_failure_rate`, for one rate in all states."""
+    if isinstance(given, int) and not given:  # The default, spared the labelled checks.
+        return model, xr.DataArray(0.0)
     if not isinstance(given, xr.DataArray) and not np.isscalar(given):
         raise InputError(
             f"discount is a {type(given).__name__}. Give one rate, such as '5%/year', "

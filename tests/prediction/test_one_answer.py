@@ -234,3 +234,14 @@ def test_long_waits_are_counted_to_the_step():
     levels = [0.1, 0.2, 0.45, 0.9]
     found = smxr.first_passage_quantile(model, 1, levels, start=0)
     assert found.values.tolist() == [300, 600, 1500, 2700]
+
+
+def test_times_of_millions_of_steps_leave_the_laws_as_they_are():
+    rates, scale = [[0, 1 / 9000], [1 / 3000, 0]], 1 / (1 / 9000 + 1 / 3000)
+    model = smxr.markov_model(rates, time_unit="seconds").assign(sample_step=1.0)
+    times = np.array([3e7, 600, 20_000])
+    found = smxr.transient_probabilities(model, times, start=0)[:, 0]
+    assert_allclose(found, 0.75 + 0.25 * np.exp(-times / scale), atol=1e-4)
+    lengths = [50_000, 600]
+    expected = smxr.waiting_time(model.drop_vars("sample_step"), 0, lengths)
+    assert_allclose(smxr.waiting_time(model, 0, lengths), expected, rtol=0.001)

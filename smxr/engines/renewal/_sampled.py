@@ -26,9 +26,11 @@ from smxr.engines.renewal.solver._discretise import ResidualLaws, node_masses
 # mean, and adds under 1e-4 to its mean square.
 _TAIL_RATIO = 1.01
 _LAST_LEVEL = 1 - 1e-12  # Atoms end here. Later differences would be rounding alone.
-# Up to so many steps every one has an atom. Later ones are this many times as far out
-# as they are apart, so that their spacing does not show.
-_MOST_SINGLE_STEPS = 1 << 12
+# Further ahead than so many steps, a single one makes no difference. Laws then stay as
+# they are, which spares the solvers a grid with every step on it.
+_MOST_STEPS = 1 << 14
+# A quantile is a whole number of steps, so each has an atom at least this far out.
+_FEWEST_SINGLE_STEPS = 256
 # Members go in parts of about so many atoms, 16 MB in each array.
 _ATOMS_AT_A_TIME = 1 << 21
 _USUAL_TAIL_ATOMS = 512
@@ -44,33 +46,46 @@ def seen_only(batch: Batch) -> Batch:
 
 
 def on_samples(
-    kernel: Callable[[Batch, Start], Array], batch: Batch, start: Start, reach: float
+    kernel: Callable[[Batch, Start, Array], Array],
+    batch: Batch,
+    start: Start,
+    times: Array,
 ) -> Array:
-    """Return ``kernel(batch, start)``, with both in whole steps if there is a step.
+    """``(m, times, ...)``: run `kernel` with laws and start in whole steps, if any.
 
-    `reach` is the latest time, from the start, that the question resolves.
+    `times` are the lead times or the lengths that the question resolves.
     """
-    if not batch.step:
-        return kernel(batch, start)
-    m = len(batch.initial)
-    atoms = _USUAL_TAIL_ATOMS + min(reach / batch.step, _MOST_SINGLE_STEPS)
-    count = math.ceil(batch.probability.size * atoms / _ATOMS_AT_A_TIME)
-    if count == 1 or not _with_density(batch.laws).any():
-        return kernel(*as_sampled(batch, start, reach))
-    parts = progress(np.array_split(np.arange(m), min(count, m)), "solving")
+    if not (batch.step and _with_density(batch.laws).any()):
+        return kernel(*as_sampled(batch, start, 0), times)
+    near = _within_reach(batch, start, times)
+    if near.any() and not near.all():
+        both = [on_samples(kernel, batch, start, times[own]) for own in (near, ~near)]
+        order = np.argsort(np.argsort(~near, kind="stable"))
+        return np.concatenate(both, axis=1)[:, order]
+    m, reach = len(batch.initial), times.max()
+    atoms = _USUAL_TAIL_ATOMS + min(reach / batch.step, _MOST_STEPS)
+    count = min(math.ceil(batch.probability.size * atoms / _ATOMS_AT_A_TIME), m)
+    parts = progress(np.array_split(np.arange(m), count), "solving")
     return np.concatenate(
-        [kernel(*as_sampled(batch.take(part), start, reach)) for part in parts]
+        [kernel(*as_sampled(batch.take(part), start, reach), times) for part in parts]
     )
 
 
+def _within_reach(batch: Batch, start: Start, times: Array) -> Array:
+    return start.elapsed + times <= _MOST_STEPS * batch.step
+
+
 def as_sampled(batch: Batch, start: Start, reach: float) -> tuple[Batch, Start]:
-    """Put the laws and the time already spent on the step, if there is one."""
+    """Put the laws and the time already spent on the step, if there is one.
+
+    `reach` is the latest time, from the start, that the question resolves.
+    """
     if not (step := batch.step):
         return batch, start
     start = replace(start, elapsed=float(steps_within(start.elapsed, step) * step))
     laws, possible = batch.laws, batch.probability > 0
     smooth = _with_density(laws)
-    if not smooth.any():
+    if not (smooth.any() and _within_reach(batch, start, np.array(reach))):
         return batch, start
     if start.state is not None:  # A sample shows this sojourn, so it has a length.
         start = replace(start, elapsed=max(start.elapsed, np.finfo(float).tiny))
@@ -82,10 +97,8 @@ def as_sampled(batch: Batch, start: Start, reach: float) -> tuple[Batch, Start]:
         chances[:, 0] = 0
     chances /= chances.sum(axis=-1, keepdims=True)
     table = np.zeros((2, *possible.shape, max(len(steps), kept.atoms.shape[1])))
-    table[0, smooth, : len(steps)], table[1, smooth, : len(steps)] = (
-        steps * step,
-        chances,
-    )
+    table[0, smooth, : len(steps)] = steps * step
+    table[1, smooth, : len(steps)] = chances
     table[:, possible & ~smooth, : kept.atoms.shape[1]] = kept.atoms, kept.weights
     names = np.where(possible, "empirical", "")
     sampled = Laws(names, {"atoms": table[0], "weights": table[1]})
@@ -113,9 +126,8 @@ def _whole_steps(
         # The seen ones number E[X] / E[min(X, spacing)] samples on average.
         others = laws[~fitted]
         wanted = np.minimum(step, others.moment("mean") * (1 - 1e-9))[:, None]
-        spacing[~fitted] = invert(lambda t: -others.at("limited_mean", t), -wanted)[
-            :, 0
-        ]
+        coarser = invert(lambda t: -others.at("limited_mean", t), -wanted)
+        spacing[~fitted] = coarser[:, 0]
     end = laws.at("ppf", np.array([_LAST_LEVEL]))[:, 0] / spacing + 1
     knots = _knots(reach / step + 2, end.max())
     limited_mean = laws.at("limited_mean", spacing[:, None] * knots)
@@ -129,14 +141,9 @@ def _whole_steps(
 
 
 def _knots(reach: float, end: float) -> Array:
-    """Return whole numbers from 0 to past `end`, which lie close up to `reach`."""
-    knots = [np.arange(min(math.ceil(reach), _MOST_SINGLE_STEPS) + 1.0)]
-    for ratio, last in (
-        (1 + 1 / _MOST_SINGLE_STEPS, min(reach, end)),
-        (_TAIL_RATIO, end),
-    ):
-        first = knots[-1][-1]
-        count = max(math.log((last + 2) / first, ratio), 0)
-        knots.append(np.rint(first * ratio ** np.arange(count + 3)))
-    distinct = np.unique(np.concatenate(knots))
-    return distinct[: np.searchsorted(distinct, end) + 2]
+    """Return whole numbers from 0 to past `end`: all up to `reach`, then ever fewer."""
+    single = max(math.ceil(reach), _FEWEST_SINGLE_STEPS)
+    count = max(math.log(end / single, _TAIL_RATIO), 0) + 3
+    tail = np.rint(single * _TAIL_RATIO ** np.arange(count))
+    knots = np.append(np.arange(single), tail)
+    return knots[: np.searchsorted(knots, end) + 2]

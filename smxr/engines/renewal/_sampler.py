@@ -172,10 +172,33 @@ class Sampler:
             return jump, self._durations(jump)
         left, order = np.full(len(jump), np.inf), np.argsort(jump, kind="stable")
         for own in np.split(order, np.flatnonzero(group_starts(jump[order]))[1:]):
-            if not self._endless[k := jump[own[0]]]:
-                luck = self._generator.random(len(own))
-                left[own] = _time_left(laws[k : k + 1], luck, start)
+            if self._endless[k := jump[own[0]]]:
+                continue
+            luck = self._generator.random(len(own))
+            if start.stationary:
+                # It is below t with the chance E[min(sojourn, t)] / E[sojourn].
+                times = mean[k] * _TIMES_LEFT
+                left[own] = np.interp(
+                    luck * mean[k], self._limited_mean(k, times), times
+                )
+            else:
+                left[own] = _time_left(laws[k : k + 1], luck, start.elapsed)
         return jump, left
+
+    def _limited_mean(self, jump: int, times: Array) -> Array:
+        """Return ``E[min(sojourn, times)]``; for atoms, without a family's overhead."""
+        laws = self._laws
+        if not laws.discrete[jump]:
+            return laws.continuous[jump : jump + 1].at("limited_mean", times)[0]
+        order = np.argsort(laws.atoms[jump])
+        knots, weights = (
+            np.append(0, laws.atoms[jump, order]),
+            laws.weights[jump, order],
+        )
+        survival = np.cumsum(weights[::-1])[::-1]
+        return np.interp(
+            times, knots, np.append(0, np.cumsum(np.diff(knots) * survival))
+        )
 
     def sojourns(self, state: Array) -> tuple[Array, Array]:
         """Draw a duration and a next state from each `state` of the first member."""
@@ -275,16 +298,11 @@ def _log_survived(laws: Laws, elapsed: float) -> Array:
     return laws.at("logsf", np.array([elapsed * (1 + SAME_TIME)]), fill=0.0)[:, 0]
 
 
-def _time_left(law: Laws, luck: Array, start: Start) -> Array:
-    """Turn uniform numbers into the time left in a sojourn that has a single `law`."""
-    if start.stationary:
-        # The time left is below t with the chance E[min(sojourn, t)] / E[sojourn].
-        mean = law.moment("mean")[0]
-        times = mean * _TIMES_LEFT
-        return np.interp(luck * mean, law.at("limited_mean", times)[0], times)
-    survived = _log_survived(law, start.elapsed)
-    end = invert(lambda times: law.at("logsf", times)[0], survived + np.log1p(-luck))
-    return np.maximum(end - start.elapsed, 0)
+def _time_left(law: Laws, luck: Array, elapsed: float) -> Array:
+    """Turn uniform numbers into the time left after `elapsed` under a single `law`."""
+    level = _log_survived(law, elapsed) + np.log1p(-luck)
+    end = invert(lambda times: law.at("logsf", times)[0], level)
+    return np.maximum(end - elapsed, 0)
 
 
 def _beginnings(row: Array, ends: Array, width: int) -> Array:

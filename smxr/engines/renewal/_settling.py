@@ -35,7 +35,6 @@ def settling_time(
     can lag by half a sojourn more, so that times their `regularity` is the least.
     """
     holding, recurrent = members.mean_holding_time, classes.stationary > 0
-    to_class = until_entering(members.probability, recurrent, reward=holding[..., None])
     share = np.nan_to_num(_chain.time_shares(members, classes))
     _, potential = _chain.potentials(members, classes, share)
     # The potentials are 0 outside closed classes, which counts an entry from there as
@@ -45,8 +44,9 @@ def settling_time(
     ahead -= weight * np.einsum("mi,mik->mk", share, potential)
     lag = (abs(ahead) / np.where(share > 0, share, np.inf)).max(axis=-1)
     lag = np.maximum(lag, np.vecdot(weight * share, holding * regularity) / 2)
-    transient_time = weighted(members.initial, to_class[..., 0]).sum(axis=-1)
-    return transient_time + _SETTLING_IN_A_LAG * lag
+    if not members.initial[~recurrent].any():
+        return _SETTLING_IN_A_LAG * lag
+    return _way_to(members, recurrent)[1] + _SETTLING_IN_A_LAG * lag
 
 
 def _regularity(members: Members) -> Array:
@@ -84,8 +84,11 @@ def warn_if_reached_after_ages(batch: Batch, classes: Classes, span: float = 0) 
     that is long beside the `span` of time in question, if there is one.
     """
     recurrent, n = classes.stationary > 0, batch.initial.shape[1]
-    share = weighted(classes.weight(batch.initial), _chain.time_shares(batch, classes))
-    if batch.initial[~recurrent].any():
+    starts_outside = batch.initial[~recurrent].any()
+    if batch.step and not starts_outside:  # Its record has shown this long run.
+        return
+    share = _chain.limit(batch, classes)
+    if starts_outside:
         jumps, time = _way_to(batch, recurrent)
         # A long course has many jumps too, but visits each state once.
         far = jumps > max(_AGES_BEFORE_THE_END, 2 * n)
@@ -94,8 +97,6 @@ def warn_if_reached_after_ages(batch: Batch, classes: Classes, span: float = 0) 
             member = far.argmax()
             _warn_of_ages(batch, share[member], share[member].argmax(), time[member])
             return
-    if batch.step:  # Its record has shown these states at these shares.
-        return
     noticeable = share > _NOTICEABLE_SHARE
     for state in np.flatnonzero(noticeable.any(axis=0)):
         elsewhere = recurrent & ~classes.same[:, state]
@@ -105,12 +106,12 @@ def warn_if_reached_after_ages(batch: Batch, classes: Classes, span: float = 0) 
             return
 
 
-def _way_to(batch: Batch, targets: Array) -> Array:
+def _way_to(members: Members, targets: Array) -> Array:
     """``(2, m)``: the mean jumps and time from the initial states to `targets`."""
-    holding = batch.mean_holding_time
+    holding = members.mean_holding_time
     each_visit = np.stack([np.ones_like(holding), holding], axis=-1)
-    from_state = until_entering(batch.probability, targets, reward=each_visit)
-    return weighted(batch.initial[..., None], from_state).sum(axis=1).T
+    from_state = until_entering(members.probability, targets, reward=each_visit)
+    return weighted(members.initial[..., None], from_state).sum(axis=1).T
 
 
 def _warn_of_ages(batch: Batch, share: Array, state: np.intp, time: float) -> None:

@@ -109,7 +109,7 @@ def _at_times(
     """``(m, times, ...)``: solve at `times`, or at the samples around them."""
     batch = _as_started(batch, start)
 
-    def kernel(batch: Batch, start: Start) -> Array:
+    def kernel(batch: Batch, start: Start, times: Array) -> Array:
         if not batch.step:
             return solve(batch, start, times)
 
@@ -118,7 +118,7 @@ def _at_times(
 
         return between_steps(at_steps, times, batch.step).swapaxes(0, 1)
 
-    return on_samples(kernel, batch, start, times.max())
+    return on_samples(kernel, batch, start, times)
 
 
 def _entered(member: Batch, start: Start, targets: Array, times: Array) -> Array:

@@ -20,10 +20,6 @@ from smxr.engines.renewal.stopped._spectra import Survival
 from smxr.model import _chain
 from smxr.model._chain import reachable, until_stopped, weighted
 
-# A quantile is a whole number of steps, so the laws must have every step this far out.
-# Further on, atoms that lie 1% apart move it by half of that at the most.
-_SINGLE_STEPS_OF_A_WAIT = 512
-
 
 def long_run_chances(
     batch: Batch, workable: Array, lengths: Array, tolerance: float
@@ -51,19 +47,13 @@ def mean_waits(
 ) -> Array:
     spells = _spell_lengths(batch, lengths)
 
-    def kernel(batch: Batch, start: Start) -> Array:
-        if not start.stationary:
-            return _waits_from(batch, start, workable, spells, tolerance)
-        result = _long_run_waits(batch, workable, spells, tolerance)
-        if batch.step:
-            # A wait from a random moment, unless it is 0, is that from the next sample
-            # and half a step besides.
-            at_once = long_run_chances(batch, workable, spells, tolerance)
-            result = np.maximum(result - (1 - at_once) * batch.step / 2, 0)
-        return result
+    def kernel(batch: Batch, start: Start, spells: Array) -> Array:
+        if start.stationary:
+            return _long_run_waits(batch, workable, spells, tolerance)
+        return _waits_from(batch, start, workable, spells, tolerance)
 
     return _checked(
-        batch, lengths, start, on_samples(kernel, seen_only(batch), start, max(spells))
+        batch, lengths, start, on_samples(kernel, seen_only(batch), start, spells)
     )
 
 
@@ -80,7 +70,7 @@ def quantiles_of_wait(
 ) -> Array:
     """``(m, spells, levels)``: quantiles of the wait for spells of these lengths."""
 
-    def kernel(batch: Batch, start: Start) -> Array:
+    def kernel(batch: Batch, start: Start, spells: Array) -> Array:
         if start.stationary:
             jumps = LongRun.of(batch, workable).jumps(batch)
         else:
@@ -94,8 +84,7 @@ def quantiles_of_wait(
 
         return _each_length(quantiles, spells)
 
-    reach = max(*spells, _SINGLE_STEPS_OF_A_WAIT * batch.step)
-    return on_samples(kernel, batch, start, reach)
+    return on_samples(kernel, batch, start, spells)
 
 
 def _spell_lengths(batch: Batch, lengths: Array) -> Array:
@@ -222,12 +211,15 @@ def _long_run_waits(
             from_entry = chain.wait_from_entry(rows, spells, length)
             wait = np.vecdot(spell_rate, spells.half_square)
             wait += weighted(share_before, from_entry).sum(axis=-1)
+            # A wait from a random moment, unless it is 0, is that from the next sample
+            # and half a step besides.
+            too_late_share = np.vecdot(spell_rate, spells.limited_mean)
+            wait -= (run.share[rows] @ ~workable + too_late_share) * batch.step / 2
             window_rate = np.vecdot(spell_rate, spells.long_chance)
             long_share = window_rate / (spell_rate.sum(axis=-1) + 1e-200)
             return wait, _allowed_error(wait, long_share, tolerance)
 
-        return rest_of_sojourn + solve_spells(
-            answer, jumps, inside, chain.exits, length
-        )
+        later = solve_spells(answer, jumps, inside, chain.exits, length)
+        return np.maximum(rest_of_sojourn + later, 0)
 
     return _each_length(whole_wait, lengths)

@@ -7,6 +7,7 @@ or an infinite horizon, costs no more than that.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 
@@ -130,28 +131,12 @@ class _Course:
         walk = Walk(rates, rates.spans.phase, every, ages, stop_rate=self._rate)
         # The step from which each column repeats its last year; infinite if none does.
         self._repeats_from = np.full(self._rate.shape[1], np.inf)
-        self._present, jumps = [walk.occupancy[:, 0]], []
-        last, enough, years = until / rates.step, enough.repeat(dates), 1
-        pending = np.ones(len(enough), bool)
-        while pending.any() and len(self._present) <= last + 1:
-            check_solver_steps(years * rates.year, 1, "Ask for an earlier time")
-            year_end = math.ceil(min(years * rates.year, last))
-            for step in progress(range(len(self._present), year_end + 2), "solving"):
-                walk.step()
-                self._present.append(walk.occupancy[:, 0])
-                if with_jumps:
-                    jumps.append(walk.jumps.reshape(-1, len(pending)))
-                if step % _STEPS_BETWEEN_LOOKS == 0:
-                    pending &= self._present[-1].sum(axis=0) > enough * (1 - SAME_RISK)
-                    if not pending.any():
-                        break
-            else:
-                if years > 1 and years * rates.year <= last:
-                    repeating = pending & self._repeats(years * rates.year)
-                    self._repeats_from[repeating] = years * rates.year
-                    pending &= ~repeating
-            years += 1
-        self.jumps, self._table = np.array(jumps), np.array(self._present[:-1]).clip(0)
+        self._present = [walk.occupancy[:, 0]]  # (n, c) at each step so far.
+        self._jumps: list[Array] | None = [] if with_jumps else None
+        self._run(walk, until / rates.step, enough.repeat(dates))
+
+        self.jumps = np.array(self._jumps)
+        self._table = np.array(self._present[:-1]).clip(0)
         stopped = np.einsum("kic,ic->kc", self._table, -np.expm1(-self._rate))
         lasting = np.array([each.sum(axis=0) for each in self._present])
         # Each of the two keeps its digits where the other has lost them.
@@ -162,6 +147,38 @@ class _Course:
         )[:, None]
         end, before = self._last_year(self._log_survival)
         self._yearly_loss = (before - end)[0] * mortal.repeat(dates)
+
+    def _run(self, walk: Walk, last: float, enough: Array) -> None:
+        """Walk year by year to the step `last`, while any column still needs it."""
+        for years in itertools.count(1):
+            year_end = years * self._year
+            check_solver_steps(min(year_end, last), 1, "Ask for an earlier time")
+            if (
+                not self._walk_past(walk, min(year_end, last), enough)
+                or last <= year_end
+            ):
+                return
+            if years > 1:
+                repeating = self._pending(enough) & self._repeats(year_end)
+                self._repeats_from[repeating] = year_end
+                if not self._pending(enough).any():
+                    return
+
+    def _walk_past(self, walk: Walk, end: float, enough: Array) -> bool:
+        """Note the steps to just past `end`. Return False if all are done before."""
+        for step in progress(range(len(self._present), math.ceil(end) + 2), "solving"):
+            walk.step()
+            self._present.append(walk.occupancy[:, 0])
+            if self._jumps is not None:
+                self._jumps.append(walk.jumps.reshape(-1, len(enough)))
+            if step % _STEPS_BETWEEN_LOOKS == 0 and not self._pending(enough).any():
+                return False
+        return True
+
+    def _pending(self, enough: Array) -> Array:
+        """``(c,)``: the columns that neither repeat yet, nor are down to `enough`."""
+        lasting = self._present[-1].sum(axis=0) > enough * (1 - SAME_RISK)
+        return lasting & np.isinf(self._repeats_from)
 
     def time(self) -> Array:
         """``(steps, n, c)``: the time in each state within each step."""
