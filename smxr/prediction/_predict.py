@@ -59,8 +59,8 @@ def predict(
     sizes = {**route.sizes, **own}
     new = {dim: size for dim, size in sizes.items() if dim not in PAIR}
     check_result_names(model, new)
-    for array in arrays:
-        check_result_names(array, new)
+    for array in arrays:  # A single label of theirs gives way; a dimension cannot.
+        check_result_names(array, new.keys() & set(array.dims))
     variables = {
         name: xr.DataArray(model.variables[name].transpose(..., *FIELDS[name].dims))
         for name in route.variables

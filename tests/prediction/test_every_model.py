@@ -277,3 +277,11 @@ def test_a_trend_that_the_rates_do_not_follow_is_named():
 def test_rates_along_a_dimension_of_the_result_are_refused():
     with pytest.raises(smxr.SmxrError, match="'date' of its own"):
         smxr.mean_lifetime(SEASONAL, xr.DataArray([0.1, 0.2], dims="date"), date=DATE)
+
+
+def test_a_rate_may_carry_a_label_that_the_result_needs():
+    model = smxr.markov_model([[0, 1], [1, 0]], time_unit="hours")
+    found = smxr.safety_function(model, xr.DataArray(0.1, {"lead_time": 3}), [5, 6])
+    assert_allclose(found, np.exp([-0.5, -0.6]))
+    rate = xr.DataArray(0.1, {"date": np.datetime64("2001-01-01", "ns")})
+    assert_allclose(smxr.mean_lifetime(SEASONAL, rate, date=[DATE]), 10)
