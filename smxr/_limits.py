@@ -137,8 +137,8 @@ def check_solver_steps(steps: float, series: int, remedy: str) -> None:
     """Refuse a renewal equation that needs too fine a grid."""
     if steps > solver_steps(series):
         raise InputError(
-            f"This needs at least {steps // 1:,.10g} solver steps; the limit for a "
-            f"model of this size is {solver_steps(series):,}. {remedy}."
+            f"This needs at least {round(steps, 0):,.10g} solver steps; the limit for "
+            f"a model of this size is {solver_steps(series):,}. {remedy}."
         )
 
 

@@ -200,9 +200,8 @@ def _count(
             "smxr.identify_seasonal allows for that."
         )
     shape = (*values.shape[:-1], 12, *lengths.shape)
-    return probability[:, :, place].reshape(shape), wait[:, :, place].reshape(
-        shape + by_level
-    )
+    probability, wait = probability[:, :, place], wait[:, :, place]
+    return probability.reshape(shape), wait.reshape(shape + by_level)
 
 
 def _filled(series: Array, longest: Array) -> Array:

@@ -15,8 +15,8 @@ from smxr.engines.renewal._batch import Batch
 from smxr.engines.renewal._sampled import as_sampled, seen_only
 from smxr.engines.renewal._sampler import Sampler, expected_rows
 from smxr.engines.renewal._settling import (
-    warn_if_reached_after_ages,
     warn_of_arbitrary_start,
+    warn_of_late_long_run,
 )
 from smxr.engines.renewal.solver._jumps import MemberJumps, first_states
 from smxr.model import _chain
@@ -24,8 +24,7 @@ from smxr.model import _chain
 
 def expected_sojourns(batch: Batch, horizon: float, start: Start) -> Array:
     warn_of_arbitrary_start(batch, start, horizon)
-    if start.stationary:
-        warn_if_reached_after_ages(batch, _chain.classes(batch.probability))
+    warn_of_late_long_run(batch, start)
     # The long run of a stationary start is reached from the initial states.
     rows = expected_rows(batch if start.stationary else _begun(batch, start), horizon)
     if np.isinf(rows).any():
@@ -53,8 +52,7 @@ def histories(
 def paths(
     batch: Batch, seeds: Array, count: int, start: Start, work: float
 ) -> Iterator[tuple[tuple[int, ...], Paths]]:
-    if start.stationary:
-        warn_if_reached_after_ages(batch, _chain.classes(batch.probability), work)
+    warn_of_late_long_run(batch, start, work)
     for k in progress(range(len(seeds)), "simulating"):
         member, begin = as_sampled(seen_only(batch.take([k])), start, work)
         begun = _begun(member, begin)

@@ -55,7 +55,11 @@ def _regularity(members: Members) -> Array:
     It is 1 for fixed sojourns, and for those of a law that is not at hand.
     """
     laws, holding = members.laws, members.mean_holding_time
-    known = [k for k in registry() if k != "empirical" or "atoms" in laws.values]
+    known = [
+        name
+        for name, family in registry().items()
+        if family.parameters.keys() <= laws.values.keys()
+    ]
     laws = replace(laws, names=np.where(np.isin(laws.names, known), laws.names, ""))
     square = weighted(members.probability, laws.moment("var") + members.mean**2)
     with np.errstate(invalid="ignore"):
@@ -104,6 +108,12 @@ def warn_if_reached_after_ages(batch: Batch, classes: Classes, span: float = 0) 
         if (far := noticeable[:, state] & (jumps > _AGES_WITHIN_A_CLASS)).any():
             _warn_of_ages(batch, share[far.argmax()], state, time[far.argmax()])
             return
+
+
+def warn_of_late_long_run(batch: Batch, start: Start, span: float = 0) -> None:
+    """As `warn_if_reached_after_ages`, for an answer that may start in the long run."""
+    if start.stationary:
+        warn_if_reached_after_ages(batch, _chain.classes(batch.probability), span)
 
 
 def _way_to(members: Members, targets: Array) -> Array:

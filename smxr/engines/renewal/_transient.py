@@ -14,8 +14,8 @@ from smxr.engines.renewal._batch import Batch
 from smxr.engines.renewal._long_run import time_shares
 from smxr.engines.renewal._sampled import on_samples
 from smxr.engines.renewal._settling import (
-    warn_if_reached_after_ages,
     warn_of_arbitrary_start,
+    warn_of_late_long_run,
 )
 from smxr.engines.renewal._windows import long_run_chances, quantiles_of_wait
 from smxr.engines.renewal.solver import _occupancy
@@ -24,7 +24,6 @@ from smxr.engines.renewal.solver._discretise import SAME_TIME
 from smxr.engines.renewal.solver._jumps import MemberJumps
 from smxr.engines.renewal.solver._lattice import lattice_occupancy
 from smxr.engines.renewal.solver._refinement import warn_of_inaccuracy
-from smxr.model import _chain
 
 # A quantile from the grid of waits is within 0.5%, so this ratio brackets it at once.
 _GUESS_RATIO = 1.04
@@ -96,8 +95,7 @@ def _as_started(batch: Batch, start: Start) -> Batch:
 def _warn_of_the_start(batch: Batch, start: Start, span: float = 0.0) -> None:
     """Warn for a first passage, which never forgets its start."""
     warn_of_arbitrary_start(batch, start, 0)
-    if start.stationary:
-        warn_if_reached_after_ages(batch, _chain.classes(batch.probability), span)
+    warn_of_late_long_run(batch, start, span)
 
 
 def _at_times(

@@ -10,14 +10,13 @@ from smxr.engines._start import Start
 from smxr.engines._steps import steps_covering
 from smxr.engines.renewal._batch import Batch
 from smxr.engines.renewal._sampled import on_samples, seen_only
-from smxr.engines.renewal._settling import warn_if_reached_after_ages
+from smxr.engines.renewal._settling import warn_of_late_long_run
 from smxr.engines.renewal.solver import _wait_law
 from smxr.engines.renewal.solver._jumps import MemberJumps
 from smxr.engines.renewal.solver._long_run_flows import LongRun
 from smxr.engines.renewal.solver._renewal import TRANSFORM_NOISE
 from smxr.engines.renewal.solver._spells import Spells, solve_spells
 from smxr.engines.renewal.stopped._spectra import Survival
-from smxr.model import _chain
 from smxr.model._chain import reachable, until_stopped, weighted
 
 
@@ -102,9 +101,7 @@ def _each_length(solve: Callable[[float], Array], lengths: Array) -> Array:
 
 def _checked(batch: Batch, lengths: Array, start: Start, waits: Array) -> Array:
     """Return the `waits`, after a warning of what the model leaves out of them."""
-    if start.stationary:
-        classes = _chain.classes(batch.probability)
-        warn_if_reached_after_ages(batch, classes, lengths.max())
+    warn_of_late_long_run(batch, start, lengths.max())
     batch.warn_if_rates_change(lengths, "window")
     batch.warn_if_rates_change(waits, "wait")
     return waits

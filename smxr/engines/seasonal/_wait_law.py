@@ -23,8 +23,8 @@ _STEPS_BETWEEN_LOOKS = 48  # At whether the hazard has forgotten the start.
 _FORGOTTEN = 1e-3
 _MOST_YEARS = 2  # After these the hazard is taken as it is.
 _MOST_DOUBLINGS = 40  # Of the steps left: past any wait that resolves.
-# A chance this close to a level meets it, as rounding in the sums must not pass it by.
-_ROUNDING = 1e-12
+# A hazard in a step below this is rounding, and its windows count as never coming.
+_LEAST_HAZARD = 1e-12
 
 
 def passage_quantiles(
@@ -47,7 +47,7 @@ def wait_quantiles(
         # The nodes that resolve the mean are taken to resolve the law.
         for rows, circle, _ in resolve(mean, rates, relative_error, depth):
             wait = _Wait(*mean.worked_out(rates.take(rows), circle), workable, start)
-            result[rows, :, k] = wait.quantiles(1 - levels + _ROUNDING)
+            result[rows, :, k] = wait.quantiles(1 - levels)
     return result[:, :, place] * rates.step
 
 
@@ -123,8 +123,7 @@ class _Wait:
                 (last / waiting.clip(np.finfo(float).tiny)).clip(-0.5, 1e9)
             )
             hazard = hazard @ circle.shift((self._block + 1) / 2).T / self._block
-            allowed = _FORGOTTEN * (abs(hazard) + 0.1 * abs(hazard).mean(-1)[:, None])
-            steady = (abs(hazard - expected) <= allowed + _ROUNDING / 100).all(axis=-1)
+            steady = _agree(hazard, expected)
             steady |= self._steps >= _MOST_YEARS * circle.year
             member, span, level = np.nonzero(np.isnan(result) & steady[:, None, None])
             result[member, span, level] = self._steps + _steps_more(
@@ -160,6 +159,17 @@ class _Wait:
         return (begun * long).sum(axis=1).reshape(block, -1, nodes)
 
 
+def _agree(hazard: Array, expected: Array) -> Array:
+    """``(m,)``: tell whether two hazards ``(m, N)`` are the same at every node.
+
+    A season with hardly any windows ends few waits, so a tenth of the year's mean
+    hazard sets its tolerance.
+    """
+    size = abs(hazard) + 0.1 * abs(hazard).mean(axis=-1, keepdims=True)
+    allowed = _FORGOTTEN * size + _LEAST_HAZARD / 100
+    return (abs(hazard - expected) <= allowed).all(axis=-1)
+
+
 def _steps_more(circle: Circle, hazard: Array, waiting: Array, left: Array) -> Array:
     """``(k,)``: bisect for the steps in which the sum of `waiting` falls to `left`.
 
@@ -172,8 +182,7 @@ def _steps_more(circle: Circle, hazard: Array, waiting: Array, left: Array) -> A
 
     if not len(left):
         return left
-    # Windows that are too rare to resolve never come.
-    never = hazard.mean(axis=-1) <= _ROUNDING
+    never = hazard.mean(axis=-1) <= _LEAST_HAZARD
     low, high = np.zeros(len(left)), np.full(len(left), 64.0)
     for _ in range(_MOST_DOUBLINGS):
         if not (short := ~is_over(high) & ~never).any():

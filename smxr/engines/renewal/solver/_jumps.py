@@ -15,11 +15,16 @@ from smxr.model._chain import reachable
 from smxr.model._members import Members
 
 
+def defined_or_none(share: Array) -> Array:
+    """Keep the long-run shares ``(m, n)``, but give all 0 where time stands still."""
+    return np.where(np.isnan(share).any(axis=-1, keepdims=True), 0.0, share)
+
+
 def first_states(members: Members, start: Start) -> Array:
     """``(m, n)``: the chance of each state at `start`; all 0 if time stands still."""
     if start.stationary:
         share = _chain.limit(members, _chain.classes(members.probability))
-        return np.where(np.isnan(share).any(axis=-1, keepdims=True), 0.0, share)
+        return defined_or_none(share)
     if start.state is None:
         return members.initial
     m, n = members.initial.shape

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smxr._types import Array
-from smxr.engines.renewal.solver._jumps import MemberJumps
+from smxr.engines.renewal.solver._jumps import MemberJumps, defined_or_none
 from smxr.model import _chain
-from smxr.model._chain import weighted
 from smxr.model._members import Members
 
 
@@ -28,9 +27,7 @@ class LongRun(NamedTuple):
     @classmethod
     def of(cls, members: Members, workable: Array) -> "LongRun":
         classes = _chain.classes(members.probability)
-        share = weighted(
-            classes.weight(members.initial), _chain.time_shares(members, classes)
-        )
+        share = _chain.limit(members, classes)
         interrupted = classes.total(np.broadcast_to(~workable * 1.0, share.shape)) > 0
         rate = np.nan_to_num(_chain.entry_rates(members, classes)) * interrupted
         probability = members.probability * (rate > 0)[..., None]
@@ -49,9 +46,7 @@ class LongRun(NamedTuple):
         probability = self.probability
         if out_of is not None:
             probability = probability * out_of[:, None]
-        share = np.where(
-            np.isnan(self.share).any(axis=-1, keepdims=True), 0, self.share
-        )
+        share = defined_or_none(self.share)
         # A state whose sojourns take no time has no share, but its jumps are needed.
         everywhere = np.ones_like(share)
         jumps = MemberJumps.of(probability, members.laws, initial=everywhere, elapsed=0)

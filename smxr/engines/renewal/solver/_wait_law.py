@@ -42,7 +42,7 @@ class Wait(NamedTuple):
     jumps: MemberJumps
     workable: Array  # (states,)
     length: float
-    step: float  # Of the samples, on which all atoms then lie; otherwise 0.
+    step: float  # Of the samples, or 0 in continuous time.
 
 
 def wait_quantiles(wait: Wait, levels: Array, scale: Array) -> Array:
@@ -85,10 +85,8 @@ class _WaitLaw:
 
     def __init__(self, wait: Wait, fine_nodes: int) -> None:
         self._wait, jumps, workable = wait, wait.jumps, wait.workable
-        self._inside, self._outside = (
-            np.flatnonzero(workable),
-            np.flatnonzero(~workable),
-        )
+        self._inside = np.flatnonzero(workable)
+        self._outside = np.flatnonzero(~workable)
         self._times = np.linspace(0, wait.length, fine_nodes + 1)
         exits = self._short_spells()
         # The spells that can end short, by their row in `exits` and the state entered.
@@ -102,12 +100,9 @@ class _WaitLaw:
         # only go round for ever, which a coarse grid cannot solve for.
         long = np.zeros(jumps.initial.shape, bool)
         long[:, self._inside] = self._long.T > 0
-        onward = (reachable(jumps.square(jumps.probability)) & long[:, None]).any(
-            axis=-1
-        )
-        self._leads_on = (
-            np.transpose(onward)[jumps.target] & ~workable[jumps.origin, None]
-        )
+        reach = reachable(jumps.square(jumps.probability))
+        onward = np.vecdot(reach, long[:, None]).T
+        self._leads_on = onward[jumps.target] & ~workable[jumps.origin, None]
         fresh = self._row > 0
         self._renewal = RenewalSystem(
             np.append(
@@ -139,10 +134,8 @@ class _WaitLaw:
             rows = np.flatnonzero(hopeful & (result[:, k] > 0))
             for _ in range(_MOST_GRIDS):
                 nodes = _nodes_to(levels[k], cdf[rows])
-                result[rows, k], blurred[rows, k] = (
-                    nodes * step[rows],
-                    step[rows] > sample,
-                )
+                result[rows, k] = nodes * step[rows]
+                blurred[rows, k] = step[rows] > sample
                 coarse = (nodes < _LEAST_FILL * _LAST_NODE) & blurred[rows, k]
                 if not len(rows := rows[coarse | np.isinf(nodes)]):
                     break
@@ -159,7 +152,8 @@ class _WaitLaw:
             exact = np.stack([_nodes_to(level, cdf) for level in levels], axis=-1)
             steps[rows] = np.where(again[rows] & np.isfinite(exact), exact, steps[rows])
             blurred = blurred & ~again
-        return np.ceil(steps - 0.5).clip(0) * self._wait.step + 0
+        # Adding 0 turns the -0.0 of an open window into 0.
+        return np.ceil(steps - 0.5) * self._wait.step + 0
 
     def _on_grid(
         self, jumps: MemberJumps, chosen: Array, step: Array, nodes: int

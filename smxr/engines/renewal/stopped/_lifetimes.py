@@ -10,11 +10,10 @@ from smxr.engines._start import Start
 from smxr.engines._stop_rates import SAME_RISK, stop_rates
 from smxr.engines.renewal._batch import Batch
 from smxr.engines.renewal._settling import (
-    warn_if_reached_after_ages,
     warn_of_arbitrary_start,
+    warn_of_late_long_run,
 )
 from smxr.engines.renewal.stopped._stopped import Stopped, with_exponential_laws
-from smxr.model import _chain
 
 # Means alone serve while no sojourn takes more than this share of a life, whether at
 # the state's own rate or at the system's. The laws then shift the answers by about half
@@ -61,8 +60,7 @@ def permitted_time(batch: Batch, rate: Array, risk: Array, start: Start) -> Arra
 
 def _stopped(batch: Batch, rate: Array, start: Start) -> tuple[Stopped, Array]:
     """Return the members under failure, and their checked rates ``(m, n)``."""
-    if start.stationary:
-        warn_if_reached_after_ages(batch, _chain.classes(batch.probability))
+    warn_of_late_long_run(batch, start)
     rate = stop_rates(rate, batch.unused)
     stopped = Stopped(with_exponential_laws(batch), rate, start)
     if not batch.has_laws:
